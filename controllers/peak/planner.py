@@ -16,7 +16,7 @@ from controllers.controller import Observation, Setting, Unsuitable
 from controllers.linear_model import linear_model, paid_sell_price, why_not_linear, why_prices_not_convex
 from controllers.peak.problem import Model, Plan, Problem, comfort_limits
 from controllers.peak.program import Program
-from controllers.planners.planner import FALLBACK, Aim, Planner
+from controllers.planners.planner import FALLBACK, NO_BOUND, Aim, NoOptimum, Planner
 from plants import Decision, State, Storage
 from plants.office import Office, OfficeDecision, OfficeState
 from plants.parameters import Array
@@ -182,7 +182,7 @@ class PeakPlanner(Planner):
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
         self.lay_out(len(net_kw), whole_period=True)
         if (plan := self.solve(self.problem(0, state, net_kw[None, :]))) is None:
-            return [FALLBACK] * len(net_kw)
+            raise NoOptimum(NO_BOUND)
         steps = np.vstack([net_kw, *plan[1:]]).T.tolist()
         return [self._decision(net, state.peak_kw, *powers) for net, *powers in steps]
 

@@ -117,19 +117,27 @@ class Reference:
         }
         for name, parameter in self.given.items():
             parameter.value = np.broadcast_to(values[name], parameter.shape)
-        try:
-            # A long plan is solved once, and parametrising it would cost far more than it saves.
-            once = problem.net_kw.size > 1000
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                self.program.solve(
-                    solver=cp.CLARABEL, max_iter=MOST_ITERATIONS, max_threads=1, ignore_dpp=once
-                )
-        except cp.SolverError:
-            return None
-        if self.program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # the latter is still good to 5e-5
+        # A long plan is solved once, and parametrising it would cost far more than it saves.
+        if not _solved(self.program, once=problem.net_kw.size > 1000):
             return None
         controls = [each.value for each in self.controls] + [np.zeros_like(problem.net_kw)] * 3
         return Plan(float(self.program.value), *controls[:4])
+
+
+def _solved(program: cp.Problem, once: bool) -> bool:
+    """Whether Clarabel reached the optimum. If it cannot be called, that error is raised.
+
+    These are the three parts of `program.solve`, which raises the same error whether Clarabel is missing or
+    merely stalls on a hard problem.
+    """
+    options = {"max_iter": MOST_ITERATIONS, "max_threads": 1}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        data, chain, inverse = program.get_problem_data(cp.CLARABEL, ignore_dpp=once, solver_opts=options)
+        answer = chain.solve_via_data(program, data, warm_start=True, solver_opts=options)
+        if str(answer.status) in ("NumericalError", "InsufficientProgress"):
+            return False
+        program.unpack_results(answer, chain, inverse)
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)  # the latter is still good to 5e-5
 
 
 def _before(after: cp.Expression, initial: cp.Parameter) -> cp.Expression:

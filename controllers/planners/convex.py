@@ -8,7 +8,7 @@ import numpy as np
 from controllers.controller import Observation, Setting
 from controllers.linear_model import linear_model, paid_sell_price, why_not_convex
 from controllers.planners import convex_kernels
-from controllers.planners.planner import FALLBACK, Aim, Planner
+from controllers.planners.planner import FALLBACK, NO_BOUND, Aim, NoOptimum, Planner
 from plants import Decision, State, Storage
 from plants.parameters import Array
 
@@ -54,6 +54,6 @@ class ConvexPlanner(Planner):
             from controllers.planners import convex_reference
 
             if (solved_kw := convex_reference.schedule(self.model, problem)) is None:
-                return [FALLBACK] * len(net_kw)
+                raise NoOptimum(NO_BOUND)
             schedule_kw = solved_kw
         return [Decision(battery_kw=power) for power in schedule_kw.tolist()]

@@ -68,7 +68,7 @@ def program(model: LinearModel, problem: Problem) -> Program:
 
 
 def first_step(model: LinearModel, problem: Problem, average: bool) -> float | None:
-    """The battery power to apply, or None if the solver fails."""
+    """The battery power to apply, or None if there is no optimum."""
     if average:
         columns = [slice(column, column + 1) for column in range(problem.net_kw.shape[1])]
         alone = [
@@ -87,6 +87,6 @@ def first_step(model: LinearModel, problem: Problem, average: bool) -> float | N
 
 
 def schedule(model: LinearModel, problem: Problem) -> Array | None:
-    """A cheapest battery power for every step of one scenario, or None if the solver fails."""
+    """A cheapest battery power for every step of one scenario, or None if there is no optimum."""
     cost, constraints, battery_kw = program(model, problem)
     return battery_kw.value[:, 0] if solved(cp.Problem(cp.Minimize(cost), constraints)) else None

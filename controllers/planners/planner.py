@@ -13,7 +13,12 @@ from plants import Decision, State
 from plants.parameters import Array
 
 FALLBACK = Decision(grid_kw=0.0, fallback=True)
-"""What is done when a solver fails: the greedy rule."""
+"""The greedy rule, for a step in which the solver ran but found no optimum. A solver's error fails the run."""
+NO_BOUND = "the solver found no optimum for the whole period; shorten site.days, or loosen the plant's limits"
+
+
+class NoOptimum(RuntimeError):
+    """A solver ran, but found the problem infeasible or gave up."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +55,7 @@ class Planner(Policy):
 
     @abstractmethod
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        """The best decision for every step of the period, given its net load."""
+        """The best decision for every step of the period, given its net load. It never falls back."""
 
     def paths(self, seen: Observation) -> Array:
         """The net loads to plan on, shaped (paths, steps)."""

@@ -9,7 +9,7 @@ from controllers.grid_dp import choice_kernels
 from controllers.grid_dp import reference as grid_reference
 from controllers.grid_dp.model import BUY, SELL, Model, Stages, model_of, price_table, reserve_kwh, storage_of
 from controllers.grid_dp.window import Window
-from controllers.planners.planner import FALLBACK
+from controllers.planners.planner import FALLBACK, NoOptimum
 from controllers.sddp.controller import Sddp
 from controllers.sddp.cuts import Cuts
 from plants import Decision
@@ -82,7 +82,7 @@ class SddpPolicy(Policy):
         stages.net_kw[: len(measured_kw)] = measured_kw[:, None]
         try:
             self._train(seen, plan, stages, done)
-        except ArithmeticError:
+        except NoOptimum:
             return FALLBACK
         knots_kwh, after = self.cost_to_go(self.model, stages, plan.cuts.since(done))
         net_kw, prices = stages.net_kw[0], self.prices[seen.step]

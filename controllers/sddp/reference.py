@@ -12,6 +12,7 @@ import numpy as np
 
 from controllers.grid_dp.model import Model, Stages
 from controllers.highs import solved
+from controllers.planners.planner import NoOptimum
 from controllers.sddp.cuts import Cuts
 from plants.parameters import Array
 
@@ -47,7 +48,7 @@ def _step(
     ]
     problem = cp.Problem(cp.Minimize(cp.sum(cost) / len(net_kw)), constraints)
     if not solved(problem):
-        raise ArithmeticError("HiGHS failed on a step of SDDP")
+        raise NoOptimum("HiGHS found no optimum for a step of SDDP")
     return problem.value, -float(start.dual_value), left.value
 
 
