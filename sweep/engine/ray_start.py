@@ -60,10 +60,18 @@ def _short_temporary_folder() -> AbstractContextManager[str]:
 
 def _init(folder: str, **options: Any) -> None:
     """Ray puts the current folder on its workers' import path, where a user's sweep.py would hide ours. And it
-    would answer SIGTERM by ending the process before anything is saved."""
+    would answer SIGTERM by ending the process before anything is saved.
+
+    Under `uv run` it would also zip the current folder, its own, into itself until the disk is full. The variable
+    that prevents this is read when Ray is imported, which the caller may have done already.
+    """
     import ray
 
-    with chdir(folder), patch("ray._private.utils.set_sigterm_handler"):
+    with (
+        chdir(folder),
+        patch("ray._private.utils.set_sigterm_handler"),
+        patch("ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+    ):
         ray.init(logging_level=logging.ERROR, **options)
 
 

@@ -1,12 +1,13 @@
 """A local run contacts nothing. It is watched in a network of its own, whose only way out leads nowhere."""
 
 import ipaddress
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-from tests.sweep.engine.rigs import assert_same, need_namespaces
+from tests.sweep.engine.rigs import ROOT, assert_same, need_namespaces
 
 # With an address and a default route, as on a real machine, Ray would choose that address if it were let.
 NETWORK = """
@@ -85,3 +86,36 @@ def test_a_local_run_keeps_to_loopback_among_the_users_own_modules_and_with_a_lo
         len(re.findall(r" listen\(\d+<TCP", calls)) >= 4 and len(re.findall(r" connect\(\d+<TCP", calls)) >= 4
     )
     assert beyond_loopback(tmp_path / "calls") == []
+
+
+IMPORTS_RAY_FIRST = """
+import ray
+from ray._private.runtime_env import uv_runtime_env_hook
+
+import sweep
+
+def refuse(_):  # Ray's own hook would fill the disk
+    raise RuntimeError("Ray would upload its temporary folder")
+
+assert uv_runtime_env_hook._get_uv_run_cmdline(), "Ray does not take this for uv"
+uv_runtime_env_hook.hook = refuse
+study = {"site": {"days": 1, "step": "1h"}, "controller": {"kind": "greedy"}}
+print(*sweep.run(study, "out", workers=1).runs.status)
+"""
+
+
+def test_under_uv_run_nothing_is_uploaded_though_the_script_imported_ray_first(tmp_path):
+    """Ray knows `uv run` by an ancestor's command line. Here a shell by the name of uv reads a file named run."""
+    need_namespaces("bash")
+    (tmp_path / "script.py").write_text(IMPORTS_RAY_FIRST)
+    (tmp_path / "run").write_text('"$1" script.py\nexit $?\n')
+    as_uv = 'ip link set lo up && exec -a uv bash run "$0"'
+    done = subprocess.run(
+        ["unshare", "--net", "bash", "-c", as_uv, sys.executable],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "1"},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.stdout.split() == ["ok"], done.stderr
