@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from results.atomic import rereading
 from results.errors import ResultsWarning
+from results.location import local_path
 from results.manifest import read_manifest
 from results.questions import answer
 from results.sql import query
@@ -32,7 +33,7 @@ class Results:
     """The tables of one study."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = local_path(folder).absolute()
         self.manifest: dict[str, Any] = read_manifest(Path(folder))
 
     @cached_property

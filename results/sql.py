@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from results.atomic import rereading
 from results.errors import ResultsError
+from results.location import why_not_local
 
 if TYPE_CHECKING:
     import duckdb
@@ -86,6 +87,9 @@ def query(folder: Path, statement: str, fetch: Callable[[duckdb.DuckDBPyConnecti
 
 
 def _explained(folder: Path, statement: str, message: str) -> str:
+    if "extension" in message:  # DuckDB needs one to reach an address, and would tell the user to install it
+        for reason in filter(None, map(why_not_local, re.findall(r"'([^']*)'", statement))):
+            return reason
     if table := re.search(r"Table with name \"?(\w+)\"? does not exist", message):
         if table[1].lower() == "steps":
             return "no steps were kept; run the study again with --set output.steps=true"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import results
+from results.location import local_path
 
 if TYPE_CHECKING:
     from sweep.engine.execution import Tally
@@ -34,10 +35,11 @@ def run(
     `overrides` maps dotted keys to values, like `--set`. `report` also writes report.html. A bad study raises
     `StudyError`.
     """
+    chosen = None if out is None else local_path(out)
     plan = plan_of(study, overrides)
     for warning in plan.notices():
         warnings.warn(warning, stacklevel=2)
-    folder = plan.study.default_folder if out is None else Path(out)
+    folder = chosen or plan.study.default_folder
     tally = carry_out(plan, folder, workers, address, progress)
     if tally.stopped_early:
         warnings.warn(why_stopped(tally), stacklevel=2)
@@ -56,7 +58,7 @@ def replay(
     """
     from sweep.replaying import find_run, simulate_again
 
-    found = find_run(Path(folder), run_id, None if study_folder is None else Path(study_folder))
+    found = find_run(local_path(folder), run_id, None if study_folder is None else local_path(study_folder))
     if found.notice:
         warnings.warn(found.notice, stacklevel=2)
     return simulate_again(found)

@@ -12,6 +12,7 @@ from results.csv_text import write_csv
 from results.design import Design
 from results.errors import ResultsError
 from results.figures.panel import compose, save
+from results.location import local_path
 from results.report.outline import Outline
 from results.report.page import render
 from results.report.section import Section
@@ -86,7 +87,7 @@ def write_report(folder: str | os.PathLike[str], export: str | None = None) -> P
     """
     if export not in (None, "svg", "pdf", "png"):
         raise ResultsError(f'{export!r} is no format for figures; choose "svg", "pdf" or "png"')
-    folder = Path(folder)
+    folder = local_path(folder)
     outline, sections = _read(folder)
     page = render(outline, sections)
     with _writing(folder / NAME), appearing(folder / NAME, folder) as temporary:
@@ -103,4 +104,6 @@ def write_report(folder: str | os.PathLike[str], export: str | None = None) -> P
 
 
 def figures(folder: str | os.PathLike[str]) -> dict[str, Figure]:
-    return {section.name: compose(section.panels) for section in _read(Path(folder))[1] if section.panels}
+    return {
+        section.name: compose(section.panels) for section in _read(local_path(folder))[1] if section.panels
+    }

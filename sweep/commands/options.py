@@ -8,16 +8,26 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from results.location import local_path
 from sweep.api import plan_of
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:
     from sweep.study.planning import Plan
 
+
+def local_folder(given: Path | None) -> Path | None:
+    """The callback of every argument that names a folder."""
+    return given and local_path(given)
+
+
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", callback=local_folder, help="A result folder.")]
 Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="The result folder; by default out/NAME.")
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", callback=local_folder, help="The result folder; by default out/NAME."
+    ),
 ]
 Workers = Annotated[
     int | None,

@@ -8,13 +8,18 @@ from typing import Annotated
 
 import typer
 
-from sweep.commands.options import Folder, Format
+from sweep.commands.options import Folder, Format, local_folder
 from sweep.commands.printing import print_rows
 
 RunId = Annotated[str, typer.Argument(metavar="RUN_ID", help="A run's id, or the start of it.")]
 StudyFolder = Annotated[
     Path | None,
-    typer.Option("--study-folder", metavar="DIR", help="Where the study's files are, if they have moved."),
+    typer.Option(
+        "--study-folder",
+        metavar="DIR",
+        callback=local_folder,
+        help="Where the study's files are, if they have moved.",
+    ),
 ]
 
 

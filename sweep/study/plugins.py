@@ -22,6 +22,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from results.location import why_not_local
 from sweep.errors import StudyError
 from sweep.study.plugin_mistakes import flaw_of, reworded
 
@@ -115,6 +116,8 @@ def names_a_file(name: Any) -> bool:
 def load_class(name: str, folder: Path, base: type) -> Any:
     """The class that "file.py:Class" names. It must derive from `base`."""
     file, class_name = (name, "") if name.endswith(".py") else name.rsplit(":", 1)
+    if reason := why_not_local(file):
+        raise StudyError(reason)
     path = (folder / Path(file).expanduser()).absolute()
     if not path.is_file():
         raise StudyError(f"{path} does not exist; give its path from the study file's folder")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from forecasts.parameters import DataError
+from results.location import why_not_local
 from sweep.errors import StudyError
 from sweep.study.axes import Axis, named_keys, read_axes, swept_keys
 from sweep.study.files import BUNDLED_FOLDER, find_study, read_study_file
@@ -55,6 +56,8 @@ def load_study(
 ) -> Study:
     if isinstance(source, Mapping):
         origin, folder, table = "the study", Path.cwd(), {"name": "study", **source}
+    elif reason := why_not_local(source):
+        raise StudyError(reason)
     else:
         path = find_study(os.fspath(source))
         bundled = path.parent == BUNDLED_FOLDER
