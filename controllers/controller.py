@@ -18,6 +18,10 @@ class Unsuitable(ValueError):
     """A controller cannot work with this plant or site. The message gives the reason and the cure."""
 
 
+class UnsuitableValue(Unsuitable):
+    """The fault lies in a value of the controller's own keys, such as a horizon that ends within a step."""
+
+
 @dataclass(frozen=True)
 class Setting:
     """What is known before a run starts. Arrays have one value for each step of the period."""
@@ -138,6 +142,6 @@ def reserve_steps(plant: Plant, timeline: Timeline) -> int:
 
 def check_whole_steps(key: str, duration: str, timeline: Timeline) -> None:
     if minutes_in(duration) % timeline.minutes:
-        raise Unsuitable(
+        raise UnsuitableValue(
             f"controller.{key} ({duration}) is no whole number of {timeline.minutes}-minute steps; change it"
         )

@@ -18,6 +18,7 @@ from controllers.controller import (
     Policy,
     Setting,
     Unsuitable,
+    UnsuitableValue,
     check_whole_steps,
     reserve_steps,
 )
@@ -73,7 +74,7 @@ class Pdp(Optimiser):
         check_whole_steps("schedule", schedule := self.completed(plant, timeline).schedule, timeline)
         if timeline.steps_in(schedule) > self._longest_schedule(plant, timeline):
             reserve = " less plant.reserve_hours" if reserve_steps(plant, timeline) else ""
-            raise Unsuitable(
+            raise UnsuitableValue(
                 f"controller.schedule ({schedule}) is longer than controller.horizon ({self.horizon}){reserve}; "
                 "shorten the schedule"
             )

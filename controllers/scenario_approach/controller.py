@@ -16,7 +16,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllers.controller import Optimiser, Policy, Setting, Unsuitable, reserve_steps
+from controllers.controller import Optimiser, Policy, Setting, Unsuitable, UnsuitableValue, reserve_steps
 from controllers.linear_model import why_not_convex, why_not_storage
 from controllers.scenario_approach.guarantees import sample_size
 from controllers.scenario_approach.problem import PolicyClass, layout_of
@@ -95,10 +95,10 @@ class ScenarioApproach(Optimiser):
                 "shorten controller.horizon or choose a simpler controller.policy"
             )
         if (self.scenarios or 0) > MOST_SCENARIOS:
-            raise Unsuitable(f"it would need {self.scenarios:,} scenarios; raise controller.delta")
+            raise UnsuitableValue(f"it would need {self.scenarios:,} scenarios; raise controller.delta")
         outlasts_horizon = self.policy == "time_independent" and not self.deviations
         if self.reoptimize_steps > setting.timeline.steps_in(self.horizon) and not outlasts_horizon:
-            raise Unsuitable("this policy ends with its horizon; lower controller.reoptimize_steps")
+            raise UnsuitableValue("this policy ends with its horizon; lower controller.reoptimize_steps")
 
     def start(self, setting: Setting) -> Policy:
         from controllers.scenario_approach.policy import AffinePolicy

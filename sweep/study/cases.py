@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers import Controller, Unsuitable
+from controllers.controller import UnsuitableValue
 from forecasts.building import build_site, read_site
 from forecasts.calibrations.calibration import Calibration
 from forecasts.pipeline import Pipeline
@@ -18,7 +19,7 @@ from plants import Plant
 from sweep.closed_loop import setting_for
 from sweep.errors import StudyError
 from sweep.study.parts import Part, digest
-from sweep.study.validation import Contradiction
+from sweep.study.validation import Contradiction, UnsuitablePairing
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ class CaseMaker:
         if key not in self._controllers:
             self._controllers[key] = self._checked(self._sample(site), plant, part)
         if isinstance(found := self._controllers[key], Contradiction):
-            raise Contradiction(str(found))
+            raise type(found)(str(found))
         return found
 
     def _checked(
@@ -122,9 +123,8 @@ class CaseMaker:
         try:
             controller.check(setting)
         except Unsuitable as reason:
-            return Contradiction(
-                f"controller.kind: {part.name} cannot run the plant {plant.name} here: {reason}"
-            )
+            kind = Contradiction if isinstance(reason, UnsuitableValue) else UnsuitablePairing
+            return kind(f"controller.kind: {part.name} cannot run the plant {plant.name} here: {reason}")
         return part if controller is part.parameters else replace(part, parameters=controller)
 
     def forecast(
@@ -189,17 +189,17 @@ def _check_past_forecasts(inputs: Inputs, pipeline: Part[Pipeline], calibration:
 
 
 def check_members(case: Case) -> None:
-    """Raise `Contradiction` if the members are to be the scenarios, and cannot be."""
+    """Raise `UnsuitablePairing` if the members are to be the scenarios, and cannot be."""
     count = getattr(case.controller.parameters, "scenarios", None)
     if not (count and case.forecast and case.forecast.pipeline.parameters.sampling == "members"):
         return
     members = case.forecast.source.parameters.member_count(case.site.measurements.timeline)
     if members == 0 or not case.forecast.calibration.parameters.keeps_paths:
-        raise Contradiction(
+        raise UnsuitablePairing(
             'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
         )
     if members is not None and 1 < (members := max(members, case.forecast.inputs.members)) < count:
-        raise Contradiction(
+        raise UnsuitablePairing(
             f"controller.scenarios: the forecast has only {members} members; "
             f'lower it, or set forecast.sampling = "copula"'
         )

@@ -14,7 +14,7 @@ from sweep.study.keys import Assignments, within
 from sweep.study.parts import Part, resolve, unknown_key
 from sweep.study.slots import CALIBRATION, CONTROLLER, PIPELINE, PLANT, SITE, SOURCE, Slot, owners_by_key
 from sweep.study.study import Study, naming
-from sweep.study.validation import Contradiction, checked_seed
+from sweep.study.validation import Contradiction, UnsuitablePairing, checked_seed
 
 Point = tuple[int, ...]
 """A place in the grid: one index for each axis."""
@@ -159,7 +159,7 @@ def _plan(study: Study) -> Plan:
     left_out: Counter[str] = Counter()
     runs: dict[str, Run] = {}
     refused: dict[tuple[Slot, str], str] = {}
-    running: set[tuple[Slot, str]] = set()
+    valid: set[tuple[Slot, str]] = set()
     seeds: dict[Point, list[int]] = {}
     for point, parts in chosen.values():
         names = {(part.slot, part.name) for part in parts}
@@ -167,9 +167,12 @@ def _plan(study: Study) -> Plan:
             case = grid.case(parts)
         except Contradiction as reason:
             left_out[str(reason)] += len(replicates)
-            refused = dict.fromkeys(names, str(reason)) | refused
+            if isinstance(reason, UnsuitablePairing):
+                valid |= names
+            else:
+                refused = dict.fromkeys(names, str(reason)) | refused
             continue
-        running |= names
+        valid |= names
         place = tuple(point[axis] for axis in grid.touching["seed"])
         if place not in seeds:
             seeds[place] = [grid.seed(tuple(map(max, point, other))) for other in replicates]
@@ -177,8 +180,10 @@ def _plan(study: Study) -> Plan:
             run_id = seeded_key(case.key, seed)
             runs.setdefault(run_id, Run(run_id, seed, case))
     for name, why in refused.items():
-        if name not in running:  # it was asked for, and would be missing altogether
+        if name not in valid:  # values that contradict each other at every point are a mistake
             raise StudyError(why)
+    if not runs:
+        raise StudyError(next(iter(left_out)))
     return Plan(study, list(runs.values()), left_out)
 
 

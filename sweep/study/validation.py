@@ -16,6 +16,10 @@ class Contradiction(StudyError):
     """Values that are each valid, but cannot go together. In a sweep, such a run is left out."""
 
 
+class UnsuitablePairing(Contradiction):
+    """A controller that cannot work with a plant, a site or a forecast, though none of them has a bad value."""
+
+
 def checked_seed(seed: Any) -> int:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
         raise StudyError(

@@ -102,8 +102,34 @@ def test_a_preset_s_defaults_give_way_to_the_study_one_key_at_a_time():
             1,
             "sdp cannot run the plant office",
         ),
+        (
+            '"plant.kind" = ["office"]\n"controller.kind" = ["sdp", "mpc"]',
+            1,
+            1,
+            "sdp cannot run the plant office",
+        ),
+        (
+            '"plant.kind" = ["office", "villa"]\n"controller.kind" = ["sdp"]',
+            1,
+            1,
+            "sdp cannot run the plant office",
+        ),
+        (
+            '"forecast.source" = ["ensemble", "ch_peen"]\n"forecast.sampling" = ["members"]\n'
+            '"controller.kind" = ["scenario_mpc"]\n"controller.scenarios" = [3]',
+            1,
+            1,
+            "this forecast has quantiles, and no members",
+        ),
     ],
-    ids=["a controller's keys", "a plant's keys", "a pairing"],
+    ids=[
+        "a controller's keys",
+        "a plant's keys",
+        "a pairing",
+        "a controller that runs nowhere",
+        "a plant that nothing runs",
+        "a forecast that feeds nothing",
+    ],
 )
 def test_impossible_runs_are_left_out_counted_and_explained(axes, runs, left_out, reason):
     plan = planned(f"[sweep]\n{axes}\nseed = {{ count = 3 }}")
@@ -118,22 +144,46 @@ def test_impossible_runs_are_left_out_counted_and_explained(axes, runs, left_out
     [
         ('sweep."plant.battery.soc_min" = [0.6, 0.7]', "soc_initial .* is outside"),
         (
-            'plant.kind = "office"\nsweep."controller.kind" = ["mpc", "sdp"]',
+            'plant.kind = "office"\nsweep."controller.kind" = ["sdp", "pdp"]',
             "sdp cannot run the plant office",
+        ),
+        (
+            'plant.kind = "office"\ncontroller.tua = 0.5\nsweep."controller.kind" = ["mpc", "sdp"]',
+            "controller.tua is not a key",
+        ),
+        (
+            'plant.kind = "office"\ncontroller.tau = -3\nsweep."controller.kind" = ["mpc", "sdp"]',
+            "controller.tau: -3 is not allowed",
         ),
         (
             'controller = { scenarios = 5, discard = 9 }\nsweep."controller.kind" = ["mpc", "scenario_approach"]',
             "discard must be below scenarios",
         ),
         (
-            'controller.horizon = "30min"',
+            'controller.horizon = "30min"\nsweep."controller.kind" = ["greedy", "mpc"]',
             r"controller.horizon \(30min\) is no whole number of 60-minute steps",
         ),
     ],
 )
-def test_a_component_that_would_have_no_run_at_all_is_refused(text, message):
+def test_a_study_with_a_bad_value_or_with_nothing_to_run_is_refused(text, message):
     with pytest.raises(StudyError, match=message):
         planned(text)
+
+
+def test_the_rest_runs_and_is_reported_beside_a_controller_that_runs_nowhere(tmp_path):
+    keys = {
+        "plant.tariff.demand_charge_per_kw": 5,
+        "plant.battery.soc_min": [0.1, 0.6],
+        "controller.kind": ["idle", "sdp", "greedy"],
+        "controller.tau": [0.1, 0.9],
+        "forecast.error_scale": [0, 1],
+    }
+    with pytest.warns(UserWarning) as warned:
+        found = sweep.run(tomllib.loads(SITE), tmp_path, workers=0, overrides=keys)
+    assert any("4 left out, as controller.kind: sdp cannot run" in str(each.message) for each in warned)
+    assert sorted(found.runs.controller_kind[found.runs.status == "ok"]) == ["greedy", "idle"]
+    assert found.runs.cost.nunique() == 2
+    assert "sdp cannot run" in found.report().read_text("utf-8")
 
 
 @pytest.mark.parametrize(
