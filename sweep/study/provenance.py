@@ -50,12 +50,13 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     for part in plan.parts:
         for key, value in part.values.items():
             resolved[key][repr(value)] = value
-    data = {
-        (f"site.{name}", getattr(case.site.part.parameters, name, None), found)
-        for case in {case.site: case for case in plan.cases}.values()
-        for name, found in case.site.digests.items()
-    }
-    hashes = sorted({(key, spec.file if spec else "", found) for key, spec, found in data})
+    hashes = sorted(
+        {
+            (f"site.{name}", site.part.values.get(f"site.{name}.file", ""), found)
+            for site in {case.site for case in plan.cases}
+            for name, found in site.digests.items()
+        }
+    )
     hashes += sorted(
         {
             (
