@@ -14,13 +14,13 @@ import sysconfig
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from forecasts.code_hash import ROOT, all_files, code_hash
 from sweep.study.plugins import Plugin
 
 ONE_THREAD = {
@@ -30,28 +30,22 @@ ONE_THREAD = {
 UNFIT = "This worker is unfit: "
 """Starts the message of a refusal. Other releases look for it, and for `receive`, so neither may change."""
 _SET_PARENT_DEATH_SIGNAL = 1
-_ROOT = Path(__file__).parents[2]
-_PACKAGES = ("controllers", "forecasts", "plants", "results", "sweep")
 
 
 @cache
 def release() -> str:
     """The version, and a hash of the code, as two checkouts of one version can compute different results."""
-    code = sha256()
-    files = (path for package in _PACKAGES for path in (_ROOT / package).rglob("*.py"))
-    for name in sorted(path.relative_to(_ROOT).as_posix() for path in files):
-        code.update((_ROOT / name).read_bytes().replace(b"\r\n", b"\n"))
     try:
         version = metadata.version("gridsweep")
     except metadata.PackageNotFoundError:
         version = "not installed"
-    return f"{version} (code {code.hexdigest()[:8]})"
+    return f"{version} (code {code_hash(all_files())[:8]})"
 
 
 def import_path() -> dict[str, str]:
     """Processes that we start must find the packages that we run, also if those are not installed."""
     entries = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    own = [] if str(_ROOT) == sysconfig.get_path("purelib") else [str(_ROOT)]
+    own = [] if str(ROOT) == sysconfig.get_path("purelib") else [str(ROOT)]
     paths = dict.fromkeys(own + [str(Path(entry).absolute()) for entry in entries if entry])
     return {"PYTHONPATH": os.pathsep.join(paths)} if paths else {}
 
