@@ -2,15 +2,14 @@
 
 import math
 
-from numba import njit
-
+from forecasts.compiling import compiled
 from forecasts.parameters import Array
 
 TABLE_REACH = 8.0
 """The table of `through_quantiles` covers normal scores from minus this to plus this."""
 
 
-@njit(cache=True)
+@compiled
 def correlate(noise: Array, lag_one: float) -> None:
     """Turn white noise into stationary AR(1) paths, in place."""
     fresh = math.sqrt(1.0 - lag_one * lag_one)
@@ -19,7 +18,7 @@ def correlate(noise: Array, lag_one: float) -> None:
             noise[step, path] = lag_one * noise[step - 1, path] + fresh * noise[step, path]
 
 
-@njit(cache=True)
+@compiled
 def through_quantiles(
     scores: Array, ordered: Array, positions: Array, edge: float, tail: Array, low: Array, high: Array
 ) -> None:

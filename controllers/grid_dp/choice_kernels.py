@@ -1,22 +1,22 @@
 """The power to apply now, against a cost-to-go that is linear between knots. `reference` states the problem."""
 
 import numpy as np
-from numba import njit
 
 from controllers.grid_dp.model import Model
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _TIE = 1e-9
 _SLACK = 1e-9
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _input_kw(model: Model, output_kw: float) -> float:
     needed, kept = output_kw + model.idle_kw, 1 - model.linear
     return 2 * needed / (kept + np.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
 
 
-@njit(cache=True)
+@compiled
 def _drawn_kwh(model: Model, battery_kw: float) -> float:
     power = abs(battery_kw)
     loss = model.idle_kw + (model.linear + model.per_kw * power) * power
@@ -29,7 +29,7 @@ def _drawn_kwh(model: Model, battery_kw: float) -> float:
     )
 
 
-@njit(cache=True)
+@compiled
 def _power_kw(model: Model, drawn_kwh: float) -> float:
     if drawn_kwh < 0:
         return -_input_kw(model, -drawn_kwh / (model.charge_efficiency * model.hours))
@@ -40,7 +40,7 @@ def _power_kw(model: Model, drawn_kwh: float) -> float:
     return 2 * spare / (spent + np.sqrt(spent * spent + 4 * model.per_kw * spare))
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _first_above(ascending: Array, value: float) -> int:
     low, high = 0, len(ascending)
     while low < high:
@@ -52,7 +52,7 @@ def _first_above(ascending: Array, value: float) -> int:
     return low
 
 
-@njit(cache=True)
+@compiled
 def best_power(
     model: Model,
     knots_kwh: Array,

@@ -12,11 +12,11 @@ the minimum over the rows that remain, which stays in registers for a tile of le
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from controllers.grid_dp import lanes
 from controllers.grid_dp.lanes import LANES, TILE, add, load, load_tile, minimum, store
 from controllers.grid_dp.model import Lattice, Model, Stages
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _SLACK = 1e-9
@@ -35,7 +35,7 @@ class _Layout(NamedTuple):
     stride: int
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _drawn_kwh(model: Model, battery_kw: float) -> float:
     power = abs(battery_kw)
     loss = model.idle_kw + (model.linear + model.per_kw * power) * power
@@ -47,14 +47,14 @@ def _drawn_kwh(model: Model, battery_kw: float) -> float:
     return model.hours * (taken / model.discharge_efficiency if battery_kw > 0 else -stored)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _bill(model: Model, buy: float, sell: float, penalty: float, grid_kw: float) -> float:
     money = buy * max(grid_kw, 0.0) + sell * max(min(grid_kw, 0.0), -model.export_kw)
     money += model.excess_price * max(grid_kw - model.import_kw, 0.0)
     return model.hours * (money + penalty * max(grid_kw - model.subscribed_kw, 0.0))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fixed_moves(model: Model, lattice: Lattice, cell_kwh: float) -> Array:
     """The power and cells drawn of each move that all paths share: discharges, then charges, each growing."""
     moves, count, rest = np.empty((len(lattice.cells) + 4, 2)), 0, 0
@@ -75,7 +75,7 @@ def _fixed_moves(model: Model, lattice: Lattice, cell_kwh: float) -> Array:
     return moves[:count]
 
 
-@njit(cache=True, fastmath=_FAST, inline="always")
+@compiled(fastmath=_FAST, inline="always")
 def _find_worth(layout: _Layout, after: Array, paths: int, known: Array) -> None:
     if layout.levels <= LANES:  # so few levels need no pruning
         known[_LEAST], known[_MOST] = -_OFF_GRID / 1e9, _OFF_GRID / 1e9
@@ -90,7 +90,7 @@ def _find_worth(layout: _Layout, after: Array, paths: int, known: Array) -> None
         known[_LEAST, path], known[_MOST, path] = lanes.least(low), lanes.most(high)
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy", inline="always")
+@compiled(fastmath=_FAST, error_model="numpy", inline="always")
 def _price_moves(
     model: Model,
     moves: Array,
@@ -155,7 +155,7 @@ def _price_moves(
     return whole, between
 
 
-@njit(cache=True, fastmath=_FAST, inline="always")
+@compiled(fastmath=_FAST, inline="always")
 def _take_minima(
     layout: _Layout,
     paths: int,
@@ -198,19 +198,19 @@ def _take_minima(
             before[np.uint64(at)] = _OFF_GRID
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _whole(count: int, unit: int) -> int:
     return -(-count // unit) * unit
 
 
-@njit(cache=True)
+@compiled
 def _off_grid(size: int) -> Array:
     """An array that starts on a cache line, so that no unshifted lanes straddle two."""
     room = np.full(size + LANES, _OFF_GRID)
     return room[-np.int64(room.ctypes.data // 8) % LANES :][:size]
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@compiled(fastmath=_FAST, error_model="numpy")
 def sweep(model: Model, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
     """As `reference.sweep`."""
     (paths, levels), levels_kwh = terminal.shape, lattice.levels_kwh

@@ -6,9 +6,9 @@ nothing over a smaller move in the same direction.
 """
 
 import numpy as np
-from numba import njit
 
 from controllers.grid_dp.model import Lattice, Model, Stages
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _TIE = 1e-9
@@ -16,7 +16,7 @@ _SLACK = 1e-9
 _FAST = {"nnan", "nsz", "contract"}
 
 
-@njit(cache=True, fastmath=_FAST)
+@compiled(fastmath=_FAST)
 def _expected_costs(
     model: Model, lattice: Lattice, net_kw: Array, weights: Array, prices: Array, costs: Array
 ) -> None:
@@ -48,7 +48,7 @@ def _expected_costs(
             costs[move] = np.inf
 
 
-@njit(cache=True, fastmath=_FAST)
+@compiled(fastmath=_FAST)
 def _step_back(cells: np.ndarray, rest: int, costs: Array, after: Array, before: Array) -> None:
     levels = len(after)
     least_worth, most_worth = np.inf, -np.inf
@@ -68,7 +68,7 @@ def _step_back(cells: np.ndarray, rest: int, costs: Array, after: Array, before:
                     before[start + level] = min(before[start + level], cost + after[end + level])
 
 
-@njit(cache=True)
+@compiled
 def schedule(
     model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal_value: float, level: int
 ) -> Array:

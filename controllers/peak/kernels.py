@@ -9,9 +9,9 @@ over time has a few entries in each row. A variable whose bounds meet is fixed, 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from controllers.peak.normal_matrix import Pattern
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 MOST_ITERATIONS = 80
@@ -31,7 +31,7 @@ class Vectors(NamedTuple):
     high: Array
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _factorise(pattern: Pattern, weight: Array, factor: Array, diagonal: Array) -> None:
     """A·D·Aᵀ = L·Δ·Lᵀ. The factor's diagonal holds 1/Δ, or 0 for a row that the others already imply."""
     starts, targets, columns, values = (
@@ -58,7 +58,7 @@ def _factorise(pattern: Pattern, weight: Array, factor: Array, diagonal: Array) 
             factor[entry] = scaled
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _newton(
     pattern: Pattern, factor: Array, weight: Array, pull: Array, residual: Array, dx: Array, dy: Array
 ) -> None:
@@ -89,7 +89,7 @@ def _newton(
         dx[index] *= weight[index]
 
 
-@njit(cache=True, error_model="numpy", fastmath=_SIMD)
+@compiled(error_model="numpy", fastmath=_SIMD)
 def _longest_step(rate: Array) -> float:
     """The longest step, up to 1, over which no quantity that changes at these relative rates reaches zero."""
     # The larger a negative float's size, the larger its bits as an unsigned number; integer maxima vectorise.
@@ -101,7 +101,7 @@ def _longest_step(rate: Array) -> float:
     return _TO_BOUNDARY / -fastest[0]
 
 
-@njit(cache=True, error_model="numpy", fastmath=_SIMD)
+@compiled(error_model="numpy", fastmath=_SIMD)
 def _rates(dx: Array, nearness: Array, free: Array, aim: Array, rate: Array, z_rate: Array) -> None:
     """How fast a step dx changes each distance to a bound and its multiplier, relative to their size."""
     size = len(dx)
@@ -113,7 +113,7 @@ def _rates(dx: Array, nearness: Array, free: Array, aim: Array, rate: Array, z_r
         z_rate[index] = free[index] * (aim[index] - 1.0 - rate[index])
 
 
-@njit(cache=True, error_model="numpy", fastmath=_SIMD)
+@compiled(error_model="numpy", fastmath=_SIMD)
 def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float) -> int:
     """Write the optimum to x and the multipliers to y; return the iterations, or −1 if it was not reached.
 

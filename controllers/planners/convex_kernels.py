@@ -13,10 +13,10 @@ backward step is a few vector operations across the scenarios. Worths that fall 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from controllers.linear_model import LinearModel
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _STAIRS = 6
@@ -46,7 +46,7 @@ class _Curve(NamedTuple):
     """X just below a worth, shaped (rows, scenarios)."""
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _insert(
     worths: Array, rows: NDArray[np.int64], reach: Array, count: int, worth: float, floor: float
 ) -> int:
@@ -70,7 +70,7 @@ def _insert(
     return count + 1
 
 
-@njit(cache=True)
+@compiled
 def _terminal(model: LinearModel, problem: Problem) -> tuple[_Curve, int]:
     steps, scenarios = problem.net_kw.shape
     size = _STAIRS * steps + 3
@@ -85,7 +85,7 @@ def _terminal(model: LinearModel, problem: Problem) -> tuple[_Curve, int]:
     return curve, count
 
 
-@njit(cache=True)
+@compiled
 def _step_back(model: LinearModel, problem: Problem, curve: _Curve, count: int, last: int, first: int) -> int:
     """Take the steps from `last` down to `first`, at least 1, into the curve, and return its new count."""
     worths, rows, reach = curve
@@ -161,7 +161,7 @@ def _step_back(model: LinearModel, problem: Problem, curve: _Curve, count: int, 
     return count
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _slope(
     model: LinearModel, net_kw: Array, buy: float, sell: float, stored_kwh: float, battery_kw: float,
     worths: Array, rows: NDArray[np.int64], reach: Array, count: int, first: int, stop: int,
@@ -188,7 +188,7 @@ def _slope(
     return (worth / (stop - first) + wear) * per_kw - paid / (stop - first)
 
 
-@njit(cache=True)
+@compiled
 def _best_power(
     model: LinearModel,
     problem: Problem,
@@ -233,7 +233,7 @@ def _best_power(
     return balanced
 
 
-@njit(cache=True)
+@compiled
 def first_step(model: LinearModel, problem: Problem, average: bool) -> float:
     """The battery power that is best for all scenarios together, or the mean of each one's best."""
     steps, scenarios = problem.net_kw.shape
@@ -248,7 +248,7 @@ def first_step(model: LinearModel, problem: Problem, average: bool) -> float:
     return total_kw * together / scenarios
 
 
-@njit(cache=True)
+@compiled
 def schedule(model: LinearModel, problem: Problem) -> Array:
     """The best battery power for every step of a single scenario."""
     steps = problem.net_kw.shape[0]

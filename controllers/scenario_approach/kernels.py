@@ -9,11 +9,11 @@ Arrays over scenarios are shaped (steps, scenarios), so that simulations run acr
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from controllers.linear_model import LinearModel
 from controllers.scenario_approach.problem import Layout, Problem
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _FEASIBLE = 1e-8
@@ -24,7 +24,7 @@ _NEWCOMERS = 8
 _COST, _DISCHARGE, _CHARGE, _IMPORT, _RESERVE, _FULL = range(6)
 
 
-@njit(cache=True)
+@compiled
 def required_energy(model: LinearModel, problem: Problem) -> Array:
     """The least stored energy at the end of each planned step, as `Storage.required_kwh` defines it."""
     net_kw = problem.net_kw
@@ -40,7 +40,7 @@ def required_energy(model: LinearModel, problem: Problem) -> Array:
     return required_kwh
 
 
-@njit(cache=True)
+@compiled
 def _simulate(
     model: LinearModel, layout: Layout, problem: Problem, theta: Array,
     net_kw: Array, required_kwh: Array, count: int, out: Array,
@@ -89,7 +89,7 @@ def _simulate(
             worst[scenario] = max(worst[scenario], max(power, energy))
 
 
-@njit(cache=True)
+@compiled
 def outcomes(
     model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array
 ) -> Array:
@@ -99,14 +99,14 @@ def outcomes(
     return out[:2]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _signal(problem: Problem, scenario: int, step: int) -> float:
     return (
         problem.past_kw[-1 - step] if step < 0 else problem.net_kw[step, scenario] - problem.centre_kw[step]
     )
 
 
-@njit(cache=True)
+@compiled
 def _worst_row(
     model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
     scenario: int, by_cost: bool, slopes: Array, row: Array,
@@ -163,7 +163,7 @@ def _worst_row(
     row[2 * size if by_cost else 2 * size + 1] = 1.0
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: float, along: Array) -> int:
     """Make a violated row active, and return the slot that it takes, or −1 if none can give way.
 
@@ -200,7 +200,7 @@ def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: fl
     return leaving
 
 
-@njit(cache=True)
+@compiled
 def solve(
     model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_],
     discard: int, size_weight: float, violation_weight: float,

@@ -11,10 +11,10 @@ Functions that allocate nothing run without Numba's reference counting (`_nrt`),
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from controllers.grid_dp.model import Model, Stages
 from controllers.sddp.cuts import Cuts
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 _USES = 6
@@ -22,7 +22,7 @@ _USES = 6
 _SLACK = 1e-12
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled(error_model="numpy", _nrt=False)
 def _pieces(
     model: Model, stages: Stages, cuts: Cuts, step: int, slopes: Array, widths: Array
 ) -> tuple[int, float]:
@@ -49,7 +49,7 @@ def _pieces(
     return count, at_floor + model.shortfall_price * (required - model.floor_kwh)
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _uses(
     model: Model,
     buy: float,
@@ -103,7 +103,7 @@ class _Outcomes(NamedTuple):
     widths: Array
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _outcomes(model: Model, stages: Stages) -> _Outcomes:
     (steps, quantiles), size = stages.net_kw.shape, stages.net_kw.size
     first, of_quantile = np.zeros(steps + 1, np.int64), np.empty((steps, quantiles), np.int64)
@@ -125,7 +125,7 @@ def _outcomes(model: Model, stages: Stages) -> _Outcomes:
     return _Outcomes(first, of_quantile, weight, cost, charged_kwh, first_piece, slopes, widths)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled(error_model="numpy", _nrt=False)
 def _step(
     model: Model,
     stages: Stages,
@@ -161,7 +161,7 @@ def _step(
     return total, total_slope, min(left_kwh, model.ceiling_kwh)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled(error_model="numpy", _nrt=False)
 def _add_cut(model: Model, cuts: Cuts, step: int, slope: float, value: float, stored_kwh: float) -> None:
     """Add the line with this value at `stored_kwh`, if it raises the cost-to-go there."""
     slopes, intercepts, count = cuts.slope[step], cuts.intercept[step], cuts.count[step]
@@ -197,7 +197,7 @@ def _add_cut(model: Model, cuts: Cuts, step: int, slope: float, value: float, st
     cuts.count[step] = kept
 
 
-@njit(cache=True)
+@compiled
 def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: np.ndarray) -> Array:
     """As `reference.iterate`."""
     steps, zero, outcomes = len(stages.net_kw), np.int64(0), _outcomes(model, stages)
@@ -216,7 +216,7 @@ def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: 
     return bounds
 
 
-@njit(cache=True)
+@compiled
 def cost_to_go(model: Model, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
     """As `reference.cost_to_go`."""
     slopes, widths = np.empty(cuts.count[0] + 1), np.empty(cuts.count[0] + 1)

@@ -1,12 +1,12 @@
 """`residual.transitions`, compiled."""
 
 import numpy as np
-from numba import njit
 
+from forecasts.compiling import compiled
 from plants.parameters import Array
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def transitions(centres: Array, noise: Array) -> Array:
     (steps, starts), levels = centres.shape, (noise.shape[1] + 1) // 2
     weights, below = np.empty((steps, starts, levels)), np.empty(noise.shape[1])

@@ -1,12 +1,12 @@
 """The recursion of the load regression."""
 
 import numpy as np
-from numba import njit
 
+from forecasts.compiling import compiled
 from forecasts.parameters import Array
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def recurse(week_kw: Array, lag_weights: Array, week_weight: float, driven_kw: Array) -> Array:
     """Paths shaped (members, steps) that continue the past week, each value feeding the later ones.
 

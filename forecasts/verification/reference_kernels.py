@@ -1,12 +1,12 @@
 """The CRPS of the complete-history persistence ensemble, against which a scorecard measures skill."""
 
 import numpy as np
-from numba import njit
 
+from forecasts.compiling import compiled
 from forecasts.parameters import Array
 
 
-@njit(cache=True)
+@compiled
 def complete_history_crps(series: Array, first: int, per_day: int, days_ahead: int) -> Array:
     """For each step from `first` on, the CRPS of all values at its time of day from `days_ahead` days before
     and earlier; NaN if there are none.
