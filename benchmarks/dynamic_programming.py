@@ -123,9 +123,11 @@ def _campus() -> Ratio:
         for seen in day
     ]
 
+    terminal = np.zeros_like(lattice.levels_kwh)
+
     def schedules(solver: Solver) -> list:
         schedule = kernels.schedule if solver == "fast" else numpy_programs.schedule
-        return [schedule(model, lattice, stages, weights, 0.0, 40) for stages in problems]
+        return [schedule(model, lattice, stages, weights, terminal, 40) for stages in problems]
 
     return _ratio("`pdp`: a campus schedule on 50 quantiles, 91 levels and 72 steps", schedules, at_least=10)
 

@@ -77,7 +77,7 @@ def sweep(model: Model, lattice: Lattice, stages: Stages, terminal: Array, table
 
 
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal_value: float, level: int
+    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """As `controllers.pdp.reference.schedule`, with no reserve and no grid limits.
 
@@ -100,7 +100,7 @@ def schedule(
     costs[:, levels - 1 + cells] = model.hours * money + wear
     to_from = sliding_window_view(costs, levels, axis=1)[:, ::-1]
     values, totals = np.empty((steps + 1, levels)), np.empty((levels, levels))
-    values[steps] = -terminal_value * levels_kwh
+    values[steps] = terminal
     for step in reversed(range(steps)):
         np.add(to_from[step], values[step + 1, :, None], out=totals).min(axis=0, out=values[step])
 

@@ -129,7 +129,7 @@ def measure() -> Iterator[Ratio]:
         np.testing.assert_allclose(kept.cost(problem), kept.cost(problem, ours_kw), atol=1e-6)
 
     def rebuilt(problem: Problem) -> None:
-        cost, constraints, _ = convex_reference.program(model, problem)
+        cost, constraints, *_ = convex_reference.program(model, problem)
         assert solved(cp.Problem(cp.Minimize(cost), constraints))
 
     work = f"a `scenario_mpc` decision, `villa`, {SCENARIOS} × {STEPS}"

@@ -4,9 +4,9 @@
     subject to  the plant's physics
 
 An import above the limit and a short reserve cost nothing in the accounts, so keeping clear of them can make a
-plan dearer than one that does not. To stay a bound, hindsight avoids excess imports only where that is free,
-and ignores the reserve, unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error
-of its grid (docs/grid-dp.md).
+plan dearer than one that does not. To stay a bound, hindsight keeps these limits only where that is free,
+unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error of its grid
+(docs/grid-dp.md).
 
 The office weighs money against comfort, so there it bounds `objective`. A less comfortable run may cost less.
 """
@@ -31,6 +31,7 @@ class Hindsight(Controller):
     charge_levels: int = Field(default=1001, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
 
+    version: ClassVar[int] = 2
     uses_forecast: ClassVar[bool] = False
     sees_future: ClassVar[bool] = True
 

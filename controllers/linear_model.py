@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.controller import Setting
+from controllers.terminal import terminal_cost
 from plants import Battery, Converter, Grid, Storage
 from plants.campus import Campus
 from plants.parameters import Array
@@ -14,6 +15,7 @@ _KEEP = 1e3
 """A kWh past a limit is priced at this many times the highest price, where limits are to be kept."""
 _PREFER = 1e-6
 """And at this many where keeping them only breaks ties."""
+NO_RESERVE = np.empty((0, 0))
 
 
 class LinearModel(NamedTuple):
@@ -35,11 +37,14 @@ class LinearModel(NamedTuple):
     """What plans pay, on top of the buy price, for a kWh above the import limit."""
     shortfall_price: float
     """What plans pay for a kWh that has to be conjured up to fill the reserve; above any use of it."""
+    reserve_price: float
+    """What plans that conjure nothing pay, in each step, for a kWh by which the reserve is short."""
 
 
 def linear_model(setting: Setting, keep_limits: bool = True) -> LinearModel:
     battery, grid, prices = setting.plant.battery, setting.plant.grid, setting.prices
     scale = float(max(np.abs(prices.buy).max(), np.abs(prices.sell).max(), battery.wear_per_kwh)) or 1.0
+    shortfall_price = 2 * scale * _KEEP / battery.charge_efficiency
     return LinearModel(
         hours=setting.hours,
         floor_kwh=battery.floor_kwh,
@@ -53,7 +58,8 @@ def linear_model(setting: Setting, keep_limits: bool = True) -> LinearModel:
         export_kw=grid.most_export_kw,
         price_scale=scale,
         excess_price=scale * (_KEEP if keep_limits else _PREFER),
-        shortfall_price=2 * scale * _KEEP / battery.charge_efficiency,
+        shortfall_price=shortfall_price,
+        reserve_price=shortfall_price if keep_limits else scale * _PREFER,
     )
 
 
@@ -61,6 +67,15 @@ def paid_sell_price(setting: Setting) -> Array:
     """The sell price, or zero where nothing may be exported."""
     sell = setting.prices.sell
     return np.zeros_like(sell) if setting.plant.grid.export_limit_kw == 0 else np.array(sell)
+
+
+def reserve_kwh(setting: Setting, net_kw: Array) -> Array:
+    """The reserve at the end of each step, shaped (steps, paths), for net loads shaped (paths, steps)."""
+    plant = setting.plant
+    if not (isinstance(plant, Storage) and plant.reserve_hours):
+        return NO_RESERVE
+    required_kwh = np.minimum(plant.required_kwh(net_kw, setting.hours), plant.battery.ceiling_kwh)
+    return np.array(required_kwh.T, order="C")
 
 
 def why_not_storage(setting: Setting) -> str | None:
@@ -116,6 +131,8 @@ def why_prices_not_convex(setting: Setting, lossless: bool, curtails: bool | Non
     if (sell > buy).any():
         problem = "the sell price is above the buy price" if sell[sell > buy][0] else "a price is negative"
         return f"{problem} at {first_time(setting, sell > buy)}"
+    if not terminal_cost(setting, setting.timeline.steps).is_convex:
+        return "the mean buy price is negative, at which plant.battery.settle pays for missing energy"
     return None
 
 

@@ -21,7 +21,7 @@ class Mpc(Optimiser):
     hold: Literal["battery", "grid"] = "battery"
     """Which power is held during a step; the other absorbs the forecast error."""
     terminal_value: float = Field(default=0.0, ge=0)
-    """Worth of a kWh left at the end of the horizon. At the end of the period it is worth nothing."""
+    """Worth of a kWh left at the end of the horizon. At the period's end, only `plant.battery.settle` counts."""
     charge_levels: int = Field(default=101, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from plants.parameters import Array
 from plants.plant import Accounts, Period, Plant
+from plants.settlement import settlement_of
 
 TOLERANCE = 1e-6
 """A limit passed by less than this, in kW or kWh, is rounding and no violation."""
@@ -14,6 +15,8 @@ MEASURES = {
     "cost_export": "money",
     "cost_wear": "money",
     "cost_demand": "money",
+    "cost_settlement": "money",
+    "unsettled_cost": "money",
     "final_stored_kwh": "kWh",
     "self_sufficiency": "share",
     "self_consumption": "share",
@@ -50,18 +53,25 @@ def settle(
     own_costs: dict[str, Array],
     own_violations: np.ndarray | bool = False,
 ) -> Accounts:
-    """The shared accounts, with the plant's own costs (by kind) and violations added step by step."""
+    """The shared accounts, with the plant's own costs (by kind) and violations added step by step.
+
+    The settlement of the stored energy falls due in the last step.
+    """
     hours, grid_kw = period.calendar.hours, states["grid_kw"]
     import_kwh = np.maximum(grid_kw, 0.0) * hours
     export_kwh = np.maximum(-grid_kw, 0.0) * hours
     drawn_kwh = plant.battery.drawn_kwh(states["stored_kwh"])
     # Negative load cannot be curtailed; what it pushes past the export limit earns nothing.
     paid_export_kwh = np.minimum(export_kwh, plant.grid.most_export_kw * hours)
+    owed = float(settlement_of(plant, period.prices).cost(states["stored_kwh"][-1]))
+    settled = np.zeros_like(grid_kw)
+    settled[-1] = owed if plant.battery.settle else 0.0
     costs = {
         "cost_import": period.prices.buy * import_kwh,
         "cost_export": -period.prices.sell * paid_export_kwh,
         "cost_wear": plant.battery.wear_per_kwh * drawn_kwh,
         "cost_demand": plant.tariff.demand_charge_per_kw * np.diff(states["peak_kw"], prepend=0.0),
+        "cost_settlement": settled,
     } | own_costs
     cost = np.sum(list(costs.values()), axis=0)
     over_import = grid_kw > plant.grid.most_import_kw + TOLERANCE
@@ -72,6 +82,7 @@ def settle(
     totals = {
         "cost": cost.sum(),
         **{kind: part.sum() for kind, part in costs.items()},
+        "unsettled_cost": owed - settled[-1],
         "final_stored_kwh": states["stored_kwh"][-1],
         "self_sufficiency": _share(load - imported, load),
         "self_consumption": _share(pv - exported - curtailed, pv),

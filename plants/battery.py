@@ -1,7 +1,7 @@
 """A battery with constant efficiencies. Power is at the AC bus, positive when discharging."""
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -28,6 +28,10 @@ class Battery(Parameters):
     """Share of the energy taken from the store that is delivered."""
     wear_per_kwh: float = Field(default=0.0, ge=0)
     """Cost of each kWh taken from the store."""
+    settle: bool = False
+    """At the end, buy back the energy missing against the start, or sell what was gained, at mean prices."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ("settle",)
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:

@@ -62,6 +62,8 @@ class Campus(Storage):
             "state_of_health": max(1 - self.fade_per_cycle * cycles, 0.0),
             "autonomy_rate": float(np.mean(grid_kw <= TOLERANCE)),
         }
+        paid_in_steps = shared.steps["cost"].copy()
+        paid_in_steps[-1] -= shared.totals["cost_settlement"]  # it belongs to no time of day
         for name, share in self.tariff.shares(calendar).items():
-            own[f"{name}_hours_cost"] = float(share @ shared.steps["cost"])
+            own[f"{name}_hours_cost"] = float(share @ paid_in_steps)
         return Accounts(shared.totals | own, shared.steps)

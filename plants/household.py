@@ -7,11 +7,12 @@ from plants.battery import Battery
 from plants.converter import Converter
 from plants.grid import Grid
 from plants.storage import Storage
-from plants.tariff import Tariff
+from plants.tariff import Prices, Tariff
 
 _LOSS = 1 - math.sqrt(0.96)
 """ε of eq. 25, which stores 1 − ε of the input and draws 1 + ε of the output."""
 _BUY, _SELL = 0.28, 0.123
+_TERMINAL_VALUE = "controller.terminal_value"
 
 
 class Household(Storage):
@@ -37,5 +38,12 @@ class Household(Storage):
         "site.synthetic.load_kw": 0.5,
         "forecast.perfect_steps": 1,
         "controller.scenarios": 100,
-        "controller.terminal_value": (_BUY + _SELL) / 2,
+        _TERMINAL_VALUE: (_BUY + _SELL) / 2,
     }
+
+    def defaults_at(self, prices: Prices) -> dict[str, Any]:
+        """Stored energy is worth the mean of the two prices, unless a subclass gives it another default."""
+        if self.defaults.get(_TERMINAL_VALUE) != Household.defaults[_TERMINAL_VALUE]:
+            return {}
+        mean_price = float(prices.buy.mean() + prices.sell.mean()) / 2
+        return {_TERMINAL_VALUE: round(max(mean_price, 0.0), 10)}  # rounding must not reach a run's id

@@ -16,6 +16,8 @@ class Parameters(BaseModel):
 
     version: ClassVar[int] = 1
     """Raise it when the same parameters give other results, so that finished runs are redone."""
+    later_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys added since its first release. At their defaults they change no result, and so no run id."""
     replaces: ClassVar[dict[str, str]] = {}
     """Keys that, once given, take the place of another key's preset value."""
     effective_if: ClassVar[dict[str, str]] = {}

@@ -114,6 +114,10 @@ class Plant(Parameters, ABC):
         """The period's prices, from the tariff and the site's own price series."""
         return self.tariff.prices(calendar, series)
 
+    def defaults_at(self, prices: Prices) -> dict[str, Any]:
+        """Those of its `defaults` for the controller that follow the period's prices."""
+        return {}
+
     def initial_state(self) -> State:
         return State(self.battery.initial_kwh, self.tariff.initial_peak_kw)
 

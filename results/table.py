@@ -1,5 +1,6 @@
 """One table of a result folder: Parquet files that share one schema, and an archive of superseded rows."""
 
+import json
 import shutil
 import uuid
 from collections.abc import Collection, Iterable, Iterator
@@ -15,6 +16,8 @@ from results.atomic import appearing, exchange
 
 _ROWS_AT_ONCE = 65_536
 _SMALL_BYTES = 4 * 2**20
+IF_ABSENT = "if_absent"
+"""In a field's metadata, as JSON: its value in rows that were written before the column existed."""
 
 
 def _new_name() -> str:
@@ -22,13 +25,18 @@ def _new_name() -> str:
 
 
 def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The rows in a schema; columns that they lack are null."""
+    """The rows in a schema; columns that they lack are null, unless the field says otherwise."""
     present = set(rows.column_names)
     columns = [
-        rows[column.name].cast(column.type) if column.name in present else pa.nulls(len(rows), column.type)
+        rows[column.name].cast(column.type) if column.name in present else _absent(column, len(rows))
         for column in schema
     ]
     return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _absent(column: pa.Field, count: int) -> pa.Array:
+    value = json.loads((column.metadata or {}).get(IF_ABSENT.encode(), "null"))
+    return pa.repeat(pa.scalar(value, column.type), count)
 
 
 class Contents(NamedTuple):

@@ -35,6 +35,7 @@ class Model(NamedTuple):
     price_scale: float
     excess_price: float
     shortfall_price: float
+    """`LinearModel.reserve_price`, as these programs conjure no energy."""
     idle_kw: float
     linear: float
     per_kw: float
@@ -86,7 +87,7 @@ def model_of(setting: Setting, keep_limits: bool = True) -> Model:
         "charge_kw": -plant.power_range(linear.floor_kwh, hours)[0],
         "discharge_kw": plant.power_range(linear.ceiling_kwh, hours)[1],
         "excess_price": linear.excess_price * dearer,
-        "shortfall_price": linear.shortfall_price * dearer,
+        "shortfall_price": linear.reserve_price * dearer,
         "idle_kw": curve.idle_kw,
         "linear": curve.linear,
         "per_kw": curve.per_kw,
@@ -102,15 +103,6 @@ def price_table(setting: Setting) -> Array:
     tariff, buy = setting.plant.tariff, setting.prices.buy
     penalty = tariff.penalty(setting.timeline) if isinstance(tariff, TimeOfUse) else np.zeros_like(buy)
     return np.column_stack([buy, paid_sell_price(setting), penalty])
-
-
-def reserve_kwh(setting: Setting, net_kw: Array) -> Array:
-    """`Stages.required_kwh` for net loads shaped (paths, steps)."""
-    plant = storage_of(setting)
-    if not plant.reserve_hours:
-        return np.empty((0, 0))
-    required_kwh = np.minimum(plant.required_kwh(net_kw, setting.hours), plant.battery.ceiling_kwh)
-    return np.array(required_kwh.T, order="C")
 
 
 def drawn_kwh(model: Model, battery_kw: Array) -> Array:

@@ -4,8 +4,10 @@ import numpy as np
 
 from controllers.controller import Observation, Setting, Solver
 from controllers.grid_dp import choice_kernels, kernels, reference
-from controllers.grid_dp.model import Stages, lattice_of, model_of, price_table, reserve_kwh
+from controllers.grid_dp.model import Stages, lattice_of, model_of, price_table
+from controllers.linear_model import reserve_kwh
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 CERTAIN = np.ones(1)
 """The weights of a net load that is known."""
@@ -20,9 +22,9 @@ class Program:
         self.recursion = kernels.sweep if solver == "fast" else reference.sweep
         self._best_power = choice_kernels.best_power if solver == "fast" else reference.best_power
 
-    def terminal(self, paths: int, value_per_kwh: float) -> Array:
-        """The cost-to-go where each kWh left is worth the same, shaped (paths, levels)."""
-        return np.tile(-value_per_kwh * self.lattice.levels_kwh, (paths, 1))
+    def terminal(self, paths: int, settlement: Settlement) -> Array:
+        """The cost-to-go at the end of a plan, shaped (paths, levels)."""
+        return np.tile(settlement.cost(self.lattice.levels_kwh), (paths, 1))
 
     def stages(self, first: int, net_kw: Array) -> Stages:
         """The steps from `first` on, for net loads shaped (paths, steps)."""

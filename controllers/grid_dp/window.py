@@ -37,7 +37,3 @@ class Window:
     def columns(self) -> slice:
         """Its steps among those of the issue."""
         return slice(self.first - self.issue.step, self.stop - self.issue.step)
-
-    def terminal_value(self, value: float, period_steps: int) -> float:
-        """Energy that is left at the end of the period is worth nothing."""
-        return value if self.stop < period_steps else 0.0

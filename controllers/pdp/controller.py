@@ -27,9 +27,10 @@ from controllers.grid_dp.model import (
     lattice_of,
     model_of,
     price_table,
-    reserve_kwh,
     why_not_representable,
 )
+from controllers.linear_model import reserve_kwh
+from controllers.terminal import terminal_cost
 from forecasts.parameters import Duration
 from forecasts.timeline import Timeline
 from plants import Decision, Plant
@@ -50,7 +51,7 @@ class Pdp(Optimiser):
     charge_levels: int = Field(default=91, ge=2, le=10_001)
     """Levels of the grid of stored energy."""
     terminal_value: float = Field(default=0.0, ge=0)
-    """Worth of a kWh left at the end of the horizon. At the end of the period it is worth nothing."""
+    """Worth of a kWh left at the end of the horizon. At the period's end, only `plant.battery.settle` counts."""
 
     def levels_and_weights(self) -> tuple[Array, Array]:
         """A level of net load is the probability that PV exceeds the matching quantile, which eq. 23 weights by."""
@@ -116,7 +117,7 @@ class _DayAhead(Policy):
             self.prices[seen.step : stop],
             reserve_kwh(self.setting, forecast.mean[None, :]),
         )
-        value = self.controller.terminal_value if stop < self.setting.timeline.steps else 0.0
+        terminal = terminal_cost(self.setting, stop, self.controller.terminal_value).cost(levels_kwh)
         # Planning from the level below means that every scheduled discharge can be delivered.
         level = max(int(np.searchsorted(levels_kwh, seen.state.stored_kwh + 1e3 * SLACK)) - 1, 0)
-        return self.solve(self.model, self.lattice, stages, weights, value, level)
+        return self.solve(self.model, self.lattice, stages, weights, terminal, level)

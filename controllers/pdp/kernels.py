@@ -70,14 +70,14 @@ def _step_back(cells: np.ndarray, rest: int, costs: Array, after: Array, before:
 
 @njit(cache=True)
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal_value: float, level: int
+    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """As `reference.schedule`."""
     levels_kwh, cells, battery_kw = lattice
     steps, levels, rest = len(stages.net_kw), len(levels_kwh), int(np.searchsorted(cells, 0))
     costs, values = np.empty((steps, len(cells))), np.empty((steps + 1, levels))
     for entry in range(levels):
-        values[steps, entry] = -terminal_value * levels_kwh[entry]
+        values[steps, entry] = terminal[entry]
     for step in range(steps - 1, -1, -1):
         if stages.required_kwh.size:
             for entry in range(levels):

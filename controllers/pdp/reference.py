@@ -9,9 +9,12 @@ from plants.parameters import Array
 
 
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal_value: float, level: int
+    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
-    """The battery power of every step, starting from a level. The paths of `stages` are ascending quantiles."""
+    """The battery power of every step, starting from a level.
+
+    The paths of `stages` are ascending quantiles, and `terminal` is the cost of ending on each level.
+    """
     levels_kwh, cells, battery_kw = lattice
     steps, levels = len(stages.net_kw), len(levels_kwh)
     wear = model.wear_per_kwh * np.maximum(cells, 0) * (levels_kwh[1] - levels_kwh[0])
@@ -19,7 +22,7 @@ def schedule(
     costs = np.full((steps, cells[-1] - cells[0] + 1), np.inf)
     after = np.full((steps, cells[-1] + levels - cells[0]), np.inf)
     reached = sliding_window_view(after, costs.shape[1], axis=1)
-    values = -terminal_value * levels_kwh
+    values = terminal
     for step in reversed(range(steps)):
         net_kw = stages.net_kw[step]
         expected = bill(model, stages.prices[step], net_kw - battery_kw[:, None]) @ weights + wear

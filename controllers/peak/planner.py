@@ -16,8 +16,10 @@ from controllers.controller import Observation, Setting, Unsuitable
 from controllers.linear_model import linear_model, paid_sell_price, why_not_linear, why_prices_not_convex
 from controllers.peak.problem import Model, Plan, Problem, comfort_limits
 from controllers.peak.program import Program
+from controllers.planners.convex import ConvexPlanner
 from controllers.planners.planner import FALLBACK, Aim, Planner
 from plants import Decision, State, Storage
+from plants.accounts import TOLERANCE
 from plants.office import Office, OfficeDecision, OfficeState
 from plants.parameters import Array
 
@@ -94,7 +96,10 @@ class PeakPlanner(Planner):
         )
         self.widths, self.starts = widths, np.cumsum(widths) - widths
         hours = widths.astype(np.float64) * self.setting.hours
-        self.model = Model(storage, office, hours, plant.tariff.demand_charge_per_kw, cycling_price)
+        settled_kwh = plant.battery.initial_kwh if plant.battery.settle else None
+        self.model = Model(
+            storage, office, hours, plant.tariff.demand_charge_per_kw, cycling_price, settled_kwh
+        )
 
     def _sums(self, values: Array) -> Array:
         """Sums over the planned steps, along the last axis. Past the end of the period they are zero."""
@@ -115,18 +120,23 @@ class PeakPlanner(Planner):
             coldest_c, warmest_c, softened = comfort_limits(self.office, building_c, air_c, self.model.hours)
             self.softened += softened
         self.plans += 1
+        within_period, battery_runs = counts / self.widths, np.ones(len(counts))
+        if self.model.settled_kwh is not None:
+            # Energy past the end of the period is free, and must not be settled. A step astride it counts whole.
+            within_period = battery_runs = np.ceil(within_period)
         return Problem(
             self._sums(net_kw) / divisor,
             air_c,
             buy,
             sell,
-            counts / self.widths,
+            within_period,
+            battery_runs,
             coldest_c,
             warmest_c,
             state.stored_kwh,
             building_c,
             state.peak_kw,
-            self.terminal_value(stop),
+            self.terminal(stop),
         )
 
     def solve(self, problem: Problem) -> Plan | None:
@@ -148,11 +158,8 @@ class PeakPlanner(Planner):
             self.lay_out(seen.forecast.steps)
         problem = self.problem(seen.step, seen.state, self.paths(seen))
         if self.office:
-            within = problem.within_period > 0
-            self.planned_on_kw.append(
-                self._sums(seen.forecast.mean[None])[0][within]
-                / (self.widths * problem.within_period)[within]
-            )
+            sums_kw, counts = self._sums(np.stack([seen.forecast.mean, np.ones(seen.forecast.steps)]))
+            self.planned_on_kw.append(sums_kw[counts > 0] / counts[counts > 0])
         if (plan := self.solve(problem)) is None:
             return FALLBACK
         battery_kw, *machines_kw = (float(each[:, 0].sum()) / len(each) for each in plan[1:])
@@ -183,8 +190,27 @@ class PeakPlanner(Planner):
         self.lay_out(len(net_kw), whole_period=True)
         if (plan := self.solve(self.problem(0, state, net_kw[None, :]))) is None:
             return [FALLBACK] * len(net_kw)
+        if under_peak := self._reserve_planner(float((net_kw - plan.battery_kw[0]).max()), state):
+            return under_peak.whole_period(state, net_kw)
         steps = np.vstack([net_kw, *plan[1:]]).T.tolist()
         return [self._decision(net, state.peak_kw, *powers) for net, *powers in steps]
+
+    def _reserve_planner(self, planned_kw: float, state: State) -> Planner | None:
+        """With the best peak as its import limit, the convex planner finds as cheap a plan that minds the reserve.
+
+        There is none where the import passes the real limit, or the prices do not suit that planner.
+        """
+        plant, limit_kw = self.setting.plant, self.model.storage.import_kw
+        if not (isinstance(plant, Storage) and plant.reserve_hours) or planned_kw > limit_kw + TOLERANCE:
+            return None
+        if why_prices_not_convex(self.setting, plant.battery.is_lossless):
+            return None
+        planner = ConvexPlanner(self.setting, self.aim)
+        planner.model = planner.model._replace(
+            import_kw=min(max(planned_kw, state.peak_kw), limit_kw),
+            excess_price=linear_model(self.setting, keep_limits=True).excess_price,
+        )
+        return planner
 
     def totals(self, net_kw: Array) -> dict[str, float]:
         if not self.office:

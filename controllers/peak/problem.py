@@ -9,6 +9,7 @@ import numpy as np
 from controllers.linear_model import LinearModel
 from plants.office import Office
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 _SOFT_MARGIN_K = 5e-4
 """How far past the reachable temperature a softened limit lies, so that the problem keeps an interior."""
@@ -25,6 +26,8 @@ class Model:
     demand_price: float
     cycling_price: float
     """For each kWh into or out of the battery."""
+    settled_kwh: float | None = None
+    """The level against which stored energy is settled, if it is. Its terminal cost has a kink there."""
 
     @property
     def most_chiller_kw(self) -> float:
@@ -43,12 +46,14 @@ class Problem(NamedTuple):
     sell: Array
     within_period: Array
     """The share of each step that lies in the period. The rest costs nothing."""
+    battery_runs: Array
+    """1 in the steps in which the battery may be used, and 0 in the others."""
     coldest_c: Array
     warmest_c: Array
     stored_kwh: float
     building_c: float
     peak_kw: float
-    terminal_value: float
+    terminal: Settlement
 
 
 class Plan(NamedTuple):

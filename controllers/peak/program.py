@@ -16,6 +16,8 @@ CHARGE, DISCHARGE, CHP, BOILER, COOLING, BOUGHT, EXCESS, SOLD, SPILT, HEADROOM, 
     13
 )
 """The variables. WARMTH is the building's temperature above its setpoint."""
+GAINED = WARMTH + 1
+"""One more where stored energy is settled: what the last step leaves above that level. STORED is the rest."""
 BALANCE, BATTERY, BUILDING, PEAK = range(4)
 _SHARED = slice(CHARGE, COOLING + 1)
 WARM_START = 0.9
@@ -25,7 +27,7 @@ WARM_START = 0.9
 class Program:
     def __init__(self, model: Model, scenarios: int, shared: bool) -> None:
         self.model, steps = model, len(model.hours)
-        self.shape = WARMTH + 1, scenarios, steps
+        self.shape = GAINED + (model.settled_kwh is not None), scenarios, steps
         # A scenario's equations run from its last step to its first, and then tie it to the scenario before.
         ties = _SHARED.stop if shared and scenarios > 1 else 0
         firsts = np.arange(scenarios)[:, None] * (4 * steps + ties)
@@ -52,6 +54,8 @@ class Program:
             (BATTERY, STORED): -1.0,
             **{(PEAK, part): -1.0 for part in (BOUGHT, EXCESS, HEADROOM)},
         }
+        if self.model.settled_kwh is not None:
+            now[BATTERY, GAINED] = 1.0
         if office:  # the building's equation is in kW of heat
             decay = np.array([office.building.decay(length) for length in hours])
             heat_per_k = office.building.loss_kw_per_k / (1 - decay)
@@ -89,8 +93,12 @@ class Program:
             self.model.cycling_price + storage.wear_per_kwh / storage.discharge_efficiency
         )
         self.price[RISE] = self.model.demand_price
-        self.high[CHARGE], self.high[DISCHARGE] = storage.charge_kw, storage.discharge_kw
         self.low[STORED], self.high[STORED] = storage.floor_kwh, storage.ceiling_kwh
+        if (settled_kwh := self.model.settled_kwh) is not None:
+            self.high[STORED, :, -1], self.high[GAINED, :, -1] = (
+                settled_kwh,
+                storage.ceiling_kwh - settled_kwh,
+            )
         self.most_demand_kw = storage.charge_kw + self.model.most_chiller_kw
         self.most_supply_kw = storage.discharge_kw + (office.chp.electric_kw if office else 0.0)
         if office:
@@ -105,7 +113,11 @@ class Program:
         price[EXCESS] = price[BOUGHT] + storage.excess_price * self.model.hours
         price[SOLD] = -problem.sell * paid_hours
         price[SPILT] = np.maximum(price[SOLD], 0.0)
-        price[STORED, :, -1] = -problem.terminal_value
+        price[STORED, :, -1] = -problem.terminal.missing_price
+        if self.model.settled_kwh is not None:
+            price[GAINED, :, -1] = -problem.terminal.gained_price
+        high[CHARGE] = storage.charge_kw * problem.battery_runs
+        high[DISCHARGE] = storage.discharge_kw * problem.battery_runs
 
         # Every variable needs a finite range. These lie a little past what the machines can reach.
         most_import_kw = 1.05 * np.maximum(net_kw + self.most_demand_kw, 0.0)

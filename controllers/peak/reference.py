@@ -1,7 +1,7 @@
 """The quadratic program in cvxpy, parametrised, for Clarabel (Schmitt, Rodemann and Adamy, eq. 2 to 9).
 
     minimise    Σ Δt·(bill(grid) + gas + comfort·(θ − setpoint)² + cycling·|battery| + wear)
-                + demand_price·max(0, max grid − peak so far) − terminal_value·stored[−1]
+                + demand_price·max(0, max grid − peak so far) + terminal(stored[−1])
     subject to  grid = net + chiller − chp − battery
                 the battery's and the building's dynamics and limits
 
@@ -29,7 +29,8 @@ class Reference:
             name: cp.Parameter(shape) for name in ("net", "air", "coldest", "warmest", "most_excess")
         }
         self.given |= {name: cp.Parameter(shape) for name in ("buy", "sell", "spill", "paid_hours")}
-        self.given |= {name: cp.Parameter() for name in ("stored", "building", "peak", "terminal_value")}
+        self.given |= {name: cp.Parameter() for name in ("stored", "building", "peak", "gained_price")}
+        self.given |= {"battery_runs": cp.Parameter(shape), "missing_premium": cp.Parameter(nonneg=True)}
         given = self.given
 
         charge, discharge, bought, sold = (cp.Variable(shape, nonneg=True) for _ in range(4))
@@ -41,8 +42,8 @@ class Reference:
             stored == _before(stored, given["stored"]) + gained,
             stored >= storage.floor_kwh,
             stored <= storage.ceiling_kwh,
-            charge <= storage.charge_kw,
-            discharge <= storage.discharge_kw,
+            charge <= storage.charge_kw * given["battery_runs"],
+            discharge <= storage.discharge_kw * given["battery_runs"],
             bought <= given["peak"] + rise,
         ]
         cost = (
@@ -68,7 +69,9 @@ class Reference:
         if shared and scenarios > 1:
             self.constraints += [each[1:, 0] == each[:-1, 0] for each in tied]
         total = cp.sum(cost) + model.demand_price * cp.sum(rise)
-        total -= given["terminal_value"] * cp.sum(stored[:, -1])
+        total -= given["gained_price"] * cp.sum(stored[:, -1])
+        if model.settled_kwh is not None:
+            total -= given["missing_premium"] * cp.sum(cp.minimum(stored[:, -1], model.settled_kwh))
         self.program = cp.Problem(cp.Minimize(total / scenarios), self.constraints)
 
     def _building(self, office: Office, shape: tuple[int, int]) -> tuple[cp.Expression, cp.Expression]:
@@ -113,7 +116,9 @@ class Reference:
             "stored": problem.stored_kwh,
             "building": problem.building_c,
             "peak": problem.peak_kw,
-            "terminal_value": problem.terminal_value,
+            "battery_runs": problem.battery_runs,
+            "gained_price": problem.terminal.gained_price,
+            "missing_premium": problem.terminal.missing_price - problem.terminal.gained_price,
         }
         for name, parameter in self.given.items():
             parameter.value = np.broadcast_to(values[name], parameter.shape)

@@ -6,13 +6,11 @@ The problem is stated in `convex_reference`, and `convex_kernels` solves it.
 import numpy as np
 
 from controllers.controller import Observation, Setting
-from controllers.linear_model import linear_model, paid_sell_price, why_not_convex
+from controllers.linear_model import NO_RESERVE, linear_model, paid_sell_price, reserve_kwh, why_not_convex
 from controllers.planners import convex_kernels
 from controllers.planners.planner import FALLBACK, Aim, Planner
-from plants import Decision, State, Storage
+from plants import Decision, State
 from plants.parameters import Array
-
-_NO_RESERVE = np.empty((0, 0))
 
 
 class ConvexPlanner(Planner):
@@ -27,15 +25,11 @@ class ConvexPlanner(Planner):
 
     def problem(self, step: int, stored_kwh: float, net_kw: Array) -> convex_kernels.Problem:
         """The problem from `step` on, for net loads shaped (paths, steps)."""
-        plant, stop = self.setting.plant, step + net_kw.shape[1]
-        assert isinstance(plant, Storage)
-        required_kwh = _NO_RESERVE
-        if plant.reserve_hours and self.aim.keep_limits:
-            required_kwh = plant.required_kwh(net_kw, self.model.hours)
-            required_kwh = np.ascontiguousarray(np.minimum(required_kwh, self.model.ceiling_kwh).T)
+        stop = step + net_kw.shape[1]
+        required_kwh = reserve_kwh(self.setting, net_kw) if self.aim.keep_limits else NO_RESERVE
         by_step = np.array(net_kw.T, order="C")
         prices = self.buy[step:stop], self.sell[step:stop]
-        return convex_kernels.Problem(by_step, required_kwh, *prices, stored_kwh, self.terminal_value(stop))
+        return convex_kernels.Problem(by_step, required_kwh, *prices, stored_kwh, self.terminal(stop))
 
     def decide(self, seen: Observation) -> Decision:
         problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))
@@ -48,12 +42,17 @@ class ConvexPlanner(Planner):
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
         problem = self.problem(0, state.stored_kwh, net_kw[None, :])
+        free_kwh = NO_RESERVE if self.aim.keep_limits else reserve_kwh(self.setting, net_kw[None, :])
         if self.aim.solver == "fast":
-            schedule_kw = convex_kernels.schedule(self.model, problem)
+            if free_kwh.size:
+                # Of the cheapest plans one is the fullest in every step, so all of its reserve comes free.
+                fullest_kwh = convex_kernels.schedule(self.model, problem, True)[1]
+                problem = problem._replace(required_kwh=np.minimum(free_kwh, fullest_kwh[:, None]))
+            schedule_kw = convex_kernels.schedule(self.model, problem, False)[0]
         else:
             from controllers.planners import convex_reference
 
-            if (solved_kw := convex_reference.schedule(self.model, problem)) is None:
+            if (solved_kw := convex_reference.schedule(self.model, problem, free_kwh)) is None:
                 return [FALLBACK] * len(net_kw)
             schedule_kw = solved_kw
         return [Decision(battery_kw=power) for power in schedule_kw.tolist()]

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from controllers.linear_model import LinearModel
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 _STAIRS = 6
 _TIE = 1e-9
@@ -32,7 +33,7 @@ class Problem(NamedTuple):
     buy: Array
     sell: Array
     stored_kwh: float
-    terminal_value: float
+    terminal: Settlement
 
 
 class _Curve(NamedTuple):
@@ -73,15 +74,18 @@ def _insert(
 @njit(cache=True)
 def _terminal(model: LinearModel, problem: Problem) -> tuple[_Curve, int]:
     steps, scenarios = problem.net_kw.shape
-    size = _STAIRS * steps + 3
+    size = _STAIRS * steps + 4
     curve = _Curve(np.empty(size), np.arange(size), np.empty((size, scenarios)))
-    curve.worth[0] = problem.terminal_value
-    curve.reach_kwh[0, :] = model.ceiling_kwh
-    if problem.required_kwh.size == 0 or problem.terminal_value >= model.shortfall_price:
-        return curve, 1
-    count = _insert(curve.worth, curve.row, curve.reach_kwh, 1, model.shortfall_price, model.floor_kwh)
-    for scenario in range(scenarios):
-        curve.reach_kwh[curve.row[0], scenario] = problem.required_kwh[steps - 1, scenario]
+    (worths, rows, reach), terminal, count = curve, problem.terminal, 1
+    worths[0], reach[0, :] = terminal.gained_price, model.ceiling_kwh
+    if terminal.missing_price > terminal.gained_price:
+        count = _insert(worths, rows, reach, count, terminal.missing_price, model.floor_kwh)
+        reach[rows[0], :] = terminal.level_kwh
+    if problem.required_kwh.size and terminal.missing_price < model.shortfall_price:
+        count = _insert(worths, rows, reach, count, model.shortfall_price, model.floor_kwh)
+        for row in rows[:count]:
+            for scenario in range(scenarios):
+                reach[row, scenario] = max(reach[row, scenario], problem.required_kwh[steps - 1, scenario])
     return curve, count
 
 
@@ -198,8 +202,12 @@ def _best_power(
     count: int,
     first: int,
     stop: int,
+    fullest: bool,
 ) -> float:
-    """The best battery power for some scenarios together; of equals, the nearest to their mean net load."""
+    """The best battery power for some scenarios together.
+
+    Of equals it is the nearest to their mean net load, or with `fullest` the one that leaves the most energy.
+    """
     worths, rows, reach = curve
     net_kw, buy, sell = problem.net_kw[step], problem.buy[step], problem.sell[step]
     least_net, most_net, total_net = np.inf, -np.inf, 0.0
@@ -210,7 +218,7 @@ def _best_power(
     drain_kw = (stored_kwh - model.floor_kwh) * model.discharge_efficiency / model.hours
     low = -max(min(model.charge_kw, fill_kw, model.import_kw - least_net), 0.0)
     high = max(min(model.discharge_kw, drain_kw, model.export_kw + most_net), 0.0)
-    balanced = min(max(total_net / (stop - first), low), high)
+    balanced = low if fullest else min(max(total_net / (stop - first), low), high)
 
     # The cost is convex in the power, so bisection finds where moving away from balance stops paying.
     resolution, tie = 1e-12 * (model.charge_kw + model.discharge_kw), _TIE * model.price_scale
@@ -243,14 +251,14 @@ def first_step(model: LinearModel, problem: Problem, average: bool) -> float:
     total_kw = 0.0
     for first in range(0, scenarios, together):
         total_kw += _best_power(
-            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together
+            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together, False
         )
     return total_kw * together / scenarios
 
 
 @njit(cache=True)
-def schedule(model: LinearModel, problem: Problem) -> Array:
-    """The best battery power for every step of a single scenario."""
+def schedule(model: LinearModel, problem: Problem, fullest: bool) -> tuple[Array, Array]:
+    """The best battery power for every step of a single scenario, and the energy that each step leaves."""
     steps = problem.net_kw.shape[0]
     curve, count = _terminal(model, problem)
     # The curve after each step, end to end in `worths` and `reach`, which grow as needed.
@@ -271,12 +279,15 @@ def schedule(model: LinearModel, problem: Problem) -> Array:
         if step:
             count = _step_back(model, problem, curve, count, step, step)
 
-    battery_kw, stored_kwh, rows = np.empty(steps), problem.stored_kwh, np.arange(len(worths))
+    battery_kw, left_kwh = np.empty(steps), np.empty(steps)
+    stored_kwh, rows = problem.stored_kwh, np.arange(len(worths))
     for step in range(steps):
         begin, end = ends[step + 1], ends[step]
         after = _Curve(worths[begin:end], rows[begin:end], reach)
-        power = _best_power(model, problem, step, stored_kwh, after, end - begin, np.int64(0), np.int64(1))
+        power = _best_power(
+            model, problem, step, stored_kwh, after, end - begin, np.int64(0), np.int64(1), fullest
+        )
         per_kw = 1.0 / model.discharge_efficiency if power > 0.0 else model.charge_efficiency
         stored_kwh = min(max(stored_kwh - power * model.hours * per_kw, model.floor_kwh), model.ceiling_kwh)
-        battery_kw[step] = power
-    return battery_kw
+        battery_kw[step], left_kwh[step] = power, stored_kwh
+    return battery_kw, left_kwh

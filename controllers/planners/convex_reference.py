@@ -1,6 +1,6 @@
 """The two-stage linear program of a storage plant, in cvxpy. Arrays are shaped (steps, scenarios).
 
-    minimise    mean over scenarios of  Σ Δt·bill(grid) + wear + shortfall_price·shortfall − value·stored[−1]
+    minimise    mean over scenarios of  Σ Δt·bill(grid) + wear + shortfall_price·shortfall + terminal(stored[−1])
     subject to  grid = net + charge − discharge
                 stored = start + Σ (Δt·(η_c·charge − discharge / η_d) + shortfall)
                 required ≤ stored ≤ ceiling
@@ -25,6 +25,7 @@ class Program(NamedTuple):
     cost: cp.Expression
     constraints: list[cp.Constraint]
     battery_kw: cp.Expression
+    stored_kwh: cp.Expression
 
 
 def program(model: LinearModel, problem: Problem) -> Program:
@@ -41,7 +42,9 @@ def program(model: LinearModel, problem: Problem) -> Program:
     if np.isfinite(model.import_kw):
         pieces.append(pieces[0] + model.excess_price * (grid - model.import_kw))
     cost = cp.sum(model.hours * cp.maximum(*pieces) + model.wear_per_kwh * drawn)
-    cost -= problem.terminal_value * cp.sum(stored[-1])
+    level_kwh, missing_price, gained_price = problem.terminal
+    lost_kwh = level_kwh - stored[-1]
+    cost += cp.sum(gained_price * lost_kwh + (missing_price - gained_price) * cp.pos(lost_kwh))
 
     # The battery does not push the exchange past a limit. The shared step may, in some scenarios.
     most_charge = np.clip(model.import_kw - net, 0, model.charge_kw)
@@ -64,7 +67,7 @@ def program(model: LinearModel, problem: Problem) -> Program:
         constraints += [before + gained >= model.floor_kwh]
     else:
         constraints += [stored == before + gained, stored >= model.floor_kwh]
-    return Program(cost / net.shape[1], constraints, discharge - charge)
+    return Program(cost / net.shape[1], constraints, discharge - charge, stored)
 
 
 def first_step(model: LinearModel, problem: Problem, average: bool) -> float | None:
@@ -77,7 +80,7 @@ def first_step(model: LinearModel, problem: Problem, average: bool) -> float | N
         ]
         powers = [first_step(model, one, average=False) for one in alone]
         return None if None in powers else float(np.mean(np.array(powers)))
-    cost, constraints, battery_kw = program(model, problem)
+    cost, constraints, battery_kw, _ = program(model, problem)
     if not solved(cp.Problem(cp.Minimize(cost), constraints)):
         return None
     best_kw, as_cheap = float(battery_kw.value[0, 0]), cost <= cost.value + 1e-10 * model.price_scale
@@ -86,7 +89,12 @@ def first_step(model: LinearModel, problem: Problem, average: bool) -> float | N
     return float(battery_kw.value[0, 0]) if tie_broken else best_kw
 
 
-def schedule(model: LinearModel, problem: Problem) -> Array | None:
-    """A cheapest battery power for every step of one scenario, or None if the solver fails."""
-    cost, constraints, battery_kw = program(model, problem)
+def schedule(model: LinearModel, problem: Problem, free_kwh: Array) -> Array | None:
+    """A cheapest battery power for every step of one scenario, or None if the solver fails.
+
+    Of the cheapest, it is the least short of the reserve `free_kwh`, if that is not empty.
+    """
+    cost, constraints, battery_kw, stored_kwh = program(model, problem)
+    if free_kwh.size:
+        cost += model.reserve_price * cp.sum(cp.pos(free_kwh - stored_kwh))
     return battery_kw.value[:, 0] if solved(cp.Problem(cp.Minimize(cost), constraints)) else None

@@ -7,9 +7,10 @@ Each path has its own cost-to-go (Groß and co-authors, eq. 16 and 17). The recu
 import numpy as np
 
 from controllers.controller import Observation, Setting
-from controllers.grid_dp.model import Stages, reserve_kwh, why_not_representable
+from controllers.grid_dp.model import Stages, why_not_representable
 from controllers.grid_dp.program import CERTAIN, Program
 from controllers.grid_dp.window import KEPT_VALUES, Window
+from controllers.linear_model import reserve_kwh
 from controllers.planners.planner import Aim, Planner
 from plants import Conditions, Decision, State
 from plants.parameters import Array
@@ -27,12 +28,7 @@ class GridPlanner(Planner):
         return why_not_representable(setting)
 
     def stages(self, first: int, net_kw: Array) -> Stages:
-        stages = self.program.stages(first, net_kw)
-        return (
-            stages._replace(required_kwh=reserve_kwh(self.setting, net_kw))
-            if self.aim.keep_limits
-            else stages
-        )
+        return self.program.stages(first, net_kw)._replace(required_kwh=reserve_kwh(self.setting, net_kw))
 
     def decide(self, seen: Observation) -> Decision:
         forecast, count = seen.forecast, self.aim.scenarios
@@ -50,7 +46,7 @@ class GridPlanner(Planner):
         issue, count = seen.forecast.issue, self.aim.scenarios
         issued = issue.mean[None, :] if count is None else issue.scenarios(count)
         window = Window.opening(seen, len(issued) * self.aim.charge_levels)
-        terminal = self.program.terminal(len(issued), self.terminal_value(window.stop))
+        terminal = self.program.terminal(len(issued), self.terminal(window.stop))
         kept = window.serves + max(len(seen.forecast.measured_kw) - 1, 0)
         self.tables = self.program.sweep(self.stages(seen.step, issued[:, window.columns]), terminal, kept)[1]
         return window
@@ -70,7 +66,7 @@ class GridPlanner(Planner):
         program, stages = self.program, self.stages(0, net_kw[None, :])
         length = max(KEPT_VALUES // self.aim.charge_levels, 1)
         starts = range(0, len(net_kw), length)
-        terminals = [program.terminal(1, self.terminal_value(len(net_kw)))]
+        terminals = [program.terminal(1, self.terminal(len(net_kw)))]
         for start in reversed(starts[1:]):
             terminals.append(program.sweep(stages.part(start, length), terminals[-1], 0)[0])
         schedule = []

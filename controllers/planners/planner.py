@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controllers.controller import Observation, Policy, Setting, Solver
+from controllers.terminal import terminal_cost
 from plants import Decision, State
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 FALLBACK = Decision(grid_kw=0.0, fallback=True)
 """What is done when a solver fails: the greedy rule."""
@@ -57,9 +59,9 @@ class Planner(Policy):
         count = self.aim.scenarios
         return seen.forecast.mean[None, :] if count is None else seen.forecast.scenarios(count)
 
-    def terminal_value(self, stop: int) -> float:
-        """The worth of a kWh that is left when step `stop` starts."""
-        return self.aim.terminal_value if stop < self.setting.timeline.steps else 0.0
+    def terminal(self, stop: int) -> Settlement:
+        """The cost of the energy that is left when step `stop` starts."""
+        return terminal_cost(self.setting, stop, self.aim.terminal_value)
 
     def holding(self, battery_kw: float, seen: Observation) -> Decision:
         """The decision that carries out a planned battery power."""

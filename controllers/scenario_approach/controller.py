@@ -10,6 +10,7 @@ The grid power follows an affine policy in the past net loads, and the battery a
 
 If that is infeasible, the worst violation is minimised first and the steps count as fallbacks. With losses, the
 ceiling is checked as if discharging lost nothing, which keeps the program convex and errs on the safe side.
+A plan that reaches the end of the period counts `plant.battery.settle` with its last step's bill.
 """
 
 from typing import ClassVar, Literal, Self

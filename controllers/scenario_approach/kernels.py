@@ -87,6 +87,10 @@ def _simulate(
             energy = max(required_kwh[step, scenario] - problem.stored_kwh + most, -least - room_kwh)
             most_drawn[scenario], least_drawn[scenario] = most, least
             worst[scenario] = max(worst[scenario], max(power, energy))
+    level_kwh, missing_price, gained_price = problem.terminal
+    for scenario in range(count if missing_price else 0):
+        lost_kwh = level_kwh - problem.stored_kwh + most_drawn[scenario]
+        cost[scenario] += problem.discount[-1] * max(missing_price * lost_kwh, gained_price * lost_kwh)
 
 
 @njit(cache=True)
@@ -109,14 +113,14 @@ def _signal(problem: Problem, scenario: int, step: int) -> float:
 @njit(cache=True)
 def _worst_row(
     model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
-    scenario: int, by_cost: bool, slopes: Array, row: Array,
+    scenario: int, by_cost: bool, scratch: Array, row: Array,
 ) -> None:  # fmt: skip
     """Write to `row` how a scenario's cost row, or its most violated other row, gains slack as z grows."""
     per_discharge, per_charge = (
         model.hours / model.discharge_efficiency,
         model.hours * model.charge_efficiency,
     )
-    steps, size = len(problem.buy), layout.size
+    steps, size, per_kw, by_money = len(problem.buy), layout.size, scratch[0], scratch[1]
     worst, kind, last, most_drawn, least_drawn = -np.inf, _COST, steps - 1, 0.0, 0.0
     for step in range(steps):
         grid = problem.centre_kw[step] + theta[layout.constant[step]]
@@ -124,15 +128,15 @@ def _worst_row(
             if layout.gain[step, lag] >= 0:
                 grid += theta[layout.gain[step, lag]] * _signal(problem, scenario, step - 1 - lag)
         battery = problem.net_kw[step, scenario] - grid
+        per_kw[step] = per_discharge if battery > 0 else per_charge
+        most_drawn += battery * per_kw[step]
         if by_cost:
             price = (
                 problem.buy[step] if grid > 0 else (problem.sell[step] if grid > -model.export_kw else 0.0)
             )
             wear = model.wear_per_kwh / model.discharge_efficiency if battery > 0 else 0.0
-            slopes[step] = (wear - price) * problem.discount[step] * model.hours / model.price_scale
+            by_money[step] = (wear - price) * problem.discount[step] * model.hours / model.price_scale
             continue
-        slopes[step] = per_discharge if battery > 0 else per_charge
-        most_drawn += battery * slopes[step]
         least_drawn += battery * per_charge
         short = required_kwh[step, scenario] - problem.stored_kwh + most_drawn
         over = problem.stored_kwh - least_drawn - model.ceiling_kwh
@@ -147,10 +151,15 @@ def _worst_row(
             if violations[index] > worst:
                 worst, kind, last = violations[index], _DISCHARGE + index, step
 
+    level_kwh, missing_price, gained_price = problem.terminal
+    left_worth = missing_price if problem.stored_kwh - most_drawn < level_kwh else gained_price
+    left_worth *= problem.discount[-1] / model.price_scale
     row[:] = 0.0
     for step in range(last if _DISCHARGE <= kind <= _IMPORT else 0, last + 1):
-        slope = slopes[step]
-        if kind == _FULL:
+        slope = per_kw[step]
+        if kind == _COST:
+            slope = by_money[step] + left_worth * per_kw[step]
+        elif kind == _FULL:
             slope = -per_charge
         elif _DISCHARGE <= kind <= _IMPORT:
             slope = 1.0 if kind == _DISCHARGE else -1.0
@@ -218,11 +227,12 @@ def solve(
         np.empty(variables),
     )
     edges, owner = np.empty((variables, variables)), np.empty(variables, np.int64)
-    theta, slopes, out = np.zeros(size), np.empty(steps), np.empty((5, scenarios))
+    theta, scratch, out = np.zeros(size), np.empty((2, steps)), np.empty((5, scenarios))
     members, working = np.empty(scenarios, np.int64), 0
     working_net, working_required = np.empty((steps, scenarios)), np.empty((steps, scenarios))
 
-    floor = 1.0  # far below any cost, in units of the price scale
+    # The floor lies far below any cost, in units of the price scale.
+    floor = 1.0 + problem.terminal.gained_price * model.ceiling_kwh / model.price_scale
     for step in range(steps):
         floor += (abs(net_kw[step, 0]) + model.charge_kw + model.discharge_kw) * model.hours
     floor *= -100.0
@@ -258,7 +268,7 @@ def solve(
                 row[:] = 0.0
                 row[negative] = 1.0
             elif scenario >= 0:
-                _worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, slopes, row)
+                _worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, scratch, row)
             else:
                 _simulate(model, layout, problem, theta, net_kw, required_kwh, scenarios, out)
                 before, block, per_money = working, scenarios // _NEWCOMERS + 1, 1.0 / model.price_scale

@@ -19,6 +19,7 @@ from controllers.scenario_approach.problem import (
     Solution,
     layout_of,
 )
+from controllers.terminal import terminal_cost
 from plants import Decision, Storage
 from plants.accounts import TOLERANCE
 from plants.parameters import Array
@@ -88,6 +89,7 @@ class AffinePolicy(Policy):
             self.discount[:steps],
             seen.state.stored_kwh,
             self.reserve_steps,
+            terminal_cost(self.setting, ahead.stop),
         )
 
     def _plan(self, seen: Observation) -> _Plan | None:

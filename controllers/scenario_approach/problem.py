@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.terminal import WORTHLESS
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 PolicyClass = Literal["full", "past_order", "time_independent"]
 
@@ -38,6 +40,8 @@ class Problem(NamedTuple):
     discount: Array
     stored_kwh: float
     reserve_steps: int
+    terminal: Settlement = WORTHLESS
+    """It is discounted like the last step."""
 
 
 class Solution(NamedTuple):

@@ -44,8 +44,17 @@ def solve_kept(
         bill = bill + model.wear_per_kwh * discharge / model.discharge_efficiency
         most_drawn = least_drawn + discharge * (1 / model.discharge_efficiency - model.charge_efficiency)
     so_far = model.hours * np.tri(len(net))
+    cost = model.hours * problem.discount @ bill
+    level_kwh, missing_price, gained_price = problem.terminal
+    if missing_price:
+        lost_kwh, settled = (
+            level_kwh - problem.stored_kwh + so_far[-1] @ most_drawn,
+            cp.Variable(net.shape[1]),
+        )
+        epigraphs += [settled >= price * lost_kwh for price in (missing_price, gained_price)]
+        cost += problem.discount[-1] * settled
     constraints = [
-        model.hours * problem.discount @ bill <= bound,
+        cost <= bound,
         battery <= model.discharge_kw + violation,
         -battery <= model.charge_kw + violation,
         problem.stored_kwh - so_far @ most_drawn >= required_kwh[: len(net), kept] - violation,

@@ -35,7 +35,7 @@ class Sddp(Optimiser):
     converter_efficiency: float | None = Field(default=None, gt=0, le=1)
     """The constant efficiency that it plans with; by default the converter's at half its rating."""
     terminal_value: float = Field(default=0.0, ge=0)
-    """Worth of a kWh left at the end of the horizon. At the end of the period it is worth nothing."""
+    """Worth of a kWh left at the end of the horizon. At the period's end, only `plant.battery.settle` counts."""
 
     measures: ClassVar[dict[str, str]] = {"mean_iterations": "count", "unconverged_rate": "share"}
 

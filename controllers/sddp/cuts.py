@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from controllers.grid_dp.model import Model
 from plants.parameters import Array
+from plants.settlement import Settlement
 
 
 class Cuts(NamedTuple):
@@ -18,13 +19,16 @@ class Cuts(NamedTuple):
     intercept: Array
 
     @classmethod
-    def first(cls, model: Model, net_kw: Array, sell: Array, terminal_value: float) -> Self:
-        """The terminal value after the last step; after each other, the most that the rest could earn."""
+    def first(cls, model: Model, net_kw: Array, sell: Array, terminal: Settlement) -> Self:
+        """The terminal cost after the last step; after each other, the most that the rest could earn."""
         earned = model.hours * sell * np.maximum(model.discharge_kw - net_kw.min(axis=1), 0.0)
-        slope, intercept = np.zeros((len(net_kw), 1)), np.zeros((len(net_kw), 1))
-        intercept[:-1, 0] = -np.cumsum(earned[:0:-1])[::-1] - terminal_value * model.ceiling_kwh
-        slope[-1] = -terminal_value
-        return cls(np.ones(len(net_kw), np.int64), slope, intercept)
+        # Cuts must be convex, so gained energy is worth no more than missing energy costs.
+        prices = np.array([terminal.missing_price, min(terminal.gained_price, terminal.missing_price)])
+        count, (slope, intercept) = np.ones(len(net_kw), np.int64), np.zeros((2, len(net_kw), 2))
+        count[-1], slope[-1], intercept[-1] = len(set(prices)), -prices, prices * terminal.level_kwh
+        when_full = intercept[-1, 1] + slope[-1, 1] * model.ceiling_kwh
+        intercept[:-1, 0] = when_full - np.cumsum(earned[:0:-1])[::-1]
+        return cls(count, slope, intercept)
 
     def with_room(self, more: int) -> Self:
         """These cuts, in arrays that can take more for each step."""

@@ -7,11 +7,13 @@ import numpy as np
 from controllers.controller import Observation, Policy, Setting
 from controllers.grid_dp import choice_kernels
 from controllers.grid_dp import reference as grid_reference
-from controllers.grid_dp.model import BUY, SELL, Model, Stages, model_of, price_table, reserve_kwh, storage_of
+from controllers.grid_dp.model import BUY, SELL, Model, Stages, model_of, price_table, storage_of
 from controllers.grid_dp.window import Window
+from controllers.linear_model import reserve_kwh
 from controllers.planners.planner import FALLBACK
 from controllers.sddp.controller import Sddp
 from controllers.sddp.cuts import Cuts
+from controllers.terminal import terminal_cost
 from plants import Decision
 from plants.parameters import Array
 
@@ -102,8 +104,8 @@ class SddpPolicy(Policy):
         net_kw[: len(measured_kw)] = measured_kw[:, None]
         prices = self.convex_prices[window.first : window.stop]
         stages = Stages(net_kw, prices, reserve_kwh(self.setting, net_kw.mean(axis=1)[None, :]))
-        value = window.terminal_value(self.controller.terminal_value, self.setting.timeline.steps)
-        return _Plan(window, stages, Cuts.first(self.model, net_kw, prices[:, SELL], value))
+        terminal = terminal_cost(self.setting, window.stop, self.controller.terminal_value)
+        return _Plan(window, stages, Cuts.first(self.model, net_kw, prices[:, SELL], terminal))
 
     def _train(self, seen: Observation, plan: _Plan, stages: Stages, done: int) -> None:
         controller, model = self.controller, self.model

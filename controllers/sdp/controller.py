@@ -27,7 +27,7 @@ class Sdp(Optimiser):
     error_levels: int = Field(default=41, ge=3, le=401)
     """Levels of the grid of the forecast's error."""
     terminal_value: float = Field(default=0.0, ge=0)
-    """Worth of a kWh left at the end of the horizon. At the end of the period it is worth nothing."""
+    """Worth of a kWh left at the end of the horizon. At the period's end, only `plant.battery.settle` counts."""
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

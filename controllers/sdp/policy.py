@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.controller import Observation, Policy, Setting
-from controllers.grid_dp.model import reserve_kwh
 from controllers.grid_dp.program import CERTAIN, Program
 from controllers.grid_dp.window import Window
+from controllers.linear_model import reserve_kwh
 from controllers.sdp import kernels, residual
 from controllers.sdp.controller import Sdp
+from controllers.terminal import terminal_cost
 from forecasts.forecast import Issue
 from plants import Decision
 from plants.parameters import Array
@@ -55,8 +56,8 @@ class SdpPolicy(Policy):
             required_kwh=np.repeat(required_kwh, len(self.offsets), axis=1),
             transitions=self.transitions(centres, np.roll(chain.noise[window.columns], -1, axis=0)),
         )
-        value = window.terminal_value(self.controller.terminal_value, self.setting.timeline.steps)
-        return self.program.sweep(stages, self.program.terminal(len(self.offsets), value), kept)[1]
+        terminal = terminal_cost(self.setting, window.stop, self.controller.terminal_value)
+        return self.program.sweep(stages, self.program.terminal(len(self.offsets), terminal), kept)[1]
 
     def decide(self, seen: Observation) -> Decision:
         issue, measured_kw = seen.forecast.issue, seen.forecast.measured_kw

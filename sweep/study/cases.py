@@ -102,7 +102,7 @@ class CaseMaker:
 
     def controller(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> Part[Controller]:
         """The controller with its defaults completed; raises `Contradiction` if it cannot work here."""
-        key = site.key, plant.key, part.key
+        key = site.key, plant.key, part.key, *sorted(part.used)  # a default may follow the prices
         if key not in self._controllers:
             self._controllers[key] = self._checked(self._sample(site), plant, part)
         if isinstance(found := self._controllers[key], Contradiction):
@@ -114,11 +114,19 @@ class CaseMaker:
     ) -> Part[Controller] | Contradiction:
         for name in set(plant.parameters.needs) - site.series.keys():
             raise StudyError(f"site.{name} is missing, and the plant {plant.name} needs it; add the series")
+        if plant.parameters.battery.settle and "cost_settlement" not in plant.parameters.measures:
+            return Contradiction(
+                f"plant.battery.settle: the accounts of the plant {plant.name} have no cost_settlement; "
+                "extend the accounts of plants.Storage, or set the key to false"
+            )
         controller = part.parameters.completed(plant.parameters, site.timeline)
         try:
             setting = setting_for(site, plant.parameters, controller, 0)
         except ValueError as error:
             raise StudyError(str(error)) from None
+        for key, value in plant.parameters.defaults_at(setting.prices).items():
+            if key in part.values and key not in part.used:
+                controller = controller.model_copy(update={key.partition(".")[2]: value})
         try:
             controller.check(setting)
         except Unsuitable as reason:

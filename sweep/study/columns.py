@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from forecasts import scorecard
 from results import example_columns
+from results.table import IF_ABSENT
 from sweep import closed_loop
 from sweep.errors import StudyError
 from sweep.study.keys import column_of, leaves, within
@@ -49,25 +50,31 @@ ALWAYS_DECLARED = {
     "controller.discard": int,
 }
 """Columns that queries may count on, whatever the study."""
+_LATER_MEASURES = {"cost_settlement": 0.0}
+"""What they are in runs that were saved without them."""
 
 
-def _field(name: str, kind: Any, unit: str | None = None) -> pa.Field:
-    return pa.field(name, _TYPES.get(kind, kind), metadata={"unit": unit} if unit else None)
+def _field(name: str, kind: Any, unit: str | None = None, if_absent: Any = None) -> pa.Field:
+    metadata = {"unit": unit} if unit else {}
+    metadata |= {} if if_absent is None else {IF_ABSENT: json.dumps(if_absent)}
+    return pa.field(name, _TYPES.get(kind, kind), metadata=metadata or None)
 
 
 def _measures(units: Mapping[str, str]) -> list[pa.Field]:
-    return [_field(name, float, unit) for name, unit in units.items()]
+    return [_field(name, float, unit, _LATER_MEASURES.get(name)) for name, unit in units.items()]
 
 
 def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
     """A field for each key, typed by its values: one that mixes numbers and tables is text."""
     kinds: dict[str, set[type]] = {}
     declared: set[type] = set()
+    later: dict[str, Any] = {}
     for part in sorted(parts, key=lambda part: SLOTS.index(part.slot)):
         for key, value in part.values.items():
             kinds.setdefault(key, set()).add(type(value))
         if type(part.parameters) not in declared:
             declared.add(type(part.parameters))
+            later |= part.later
             for key, field, _ in leaves(type(part.parameters), part.slot.section):
                 optional = [kind for kind in (int, float) if field.annotation == kind | None]
                 if optional and part.slot in (PLANT, CONTROLLER):  # such as a limit that is not set
@@ -78,7 +85,7 @@ def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
     for key, found in sorted(kinds.items(), key=lambda item: _section_rank(item[0])):
         kind = float if found == {int, float} else found.pop() if len(found) == 1 else str
         unit = next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), None)
-        fields[key] = _field(column_of(key), kind if kind in _TYPES else str, unit)
+        fields[key] = _field(column_of(key), kind if kind in _TYPES else str, unit, later.get(key))
     return fields
 
 

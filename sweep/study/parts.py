@@ -47,6 +47,15 @@ class Part(Generic[Parameters]):
             key: value for key, value in found if not any(within(key, inert) for inert in self.inert)
         }
 
+    @cached_property
+    def later(self) -> dict[str, Any]:
+        """The defaults of its `later_keys`, by dotted key: what runs had before those keys existed."""
+        return {
+            f"{prefix}.{name}": type(model).model_fields[name].default
+            for prefix, model in _tables(self.parameters, self.slot.section)
+            for name in getattr(model, "later_keys", ())
+        }
+
     @property
     def plugin(self) -> Plugin | None:
         return plugin_of(type(self.parameters))
@@ -54,7 +63,8 @@ class Part(Generic[Parameters]):
     @cached_property
     def key(self) -> str:
         code = [self.plugin.digest] if self.plugin else []
-        return digest(self.values, getattr(self.parameters, "version", 1), *code)
+        values = {key: value for key, value in self.values.items() if self.later.get(key) != value}
+        return digest(values, getattr(self.parameters, "version", 1), *code)
 
 
 def _values(parameters: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
@@ -65,12 +75,18 @@ def _values(parameters: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
             yield f"{prefix}.{name}", value + 0.0 if type(value) is float else value  # −0.0 is 0.0
 
 
-def _inert(parameters: BaseModel, prefix: str) -> Iterator[tuple[str, str]]:
-    for key in getattr(parameters, "inert_keys", set)():
-        yield f"{prefix}.{key}", getattr(parameters, "effective_if", {}).get(key, "")
+def _tables(parameters: BaseModel, prefix: str) -> Iterator[tuple[str, BaseModel]]:
+    """The parameters and each table within them, by dotted key."""
+    yield prefix, parameters
     for name, value in parameters:
         if isinstance(value, BaseModel):
-            yield from _inert(value, f"{prefix}.{name}")
+            yield from _tables(value, f"{prefix}.{name}")
+
+
+def _inert(parameters: BaseModel, section: str) -> Iterator[tuple[str, str]]:
+    for prefix, model in _tables(parameters, section):
+        for key in getattr(model, "inert_keys", set)():
+            yield f"{prefix}.{key}", getattr(model, "effective_if", {}).get(key, "")
 
 
 def resolve(

@@ -152,7 +152,11 @@ def _plan(study: Study) -> Plan:
     chosen: dict[tuple[Any, ...], tuple[Point, tuple[Part[Any], ...]]] = {}
     for point in itertools.product(*unseeded):
         parts = grid.choose(point)
-        chosen.setdefault((grid.seed(point), *(part.key for part in parts)), (point, parts))
+        plant, _, controller, *_ = parts
+        overridden = controller.used.intersection(
+            plant.parameters.defaults
+        )  # a default may follow the prices
+        chosen.setdefault((grid.seed(point), overridden, *(part.key for part in parts)), (point, parts))
     _check_keys(study, list(grid.parts.values()))
     _check_swept_prices(study, {parts[0] for _, parts in chosen.values()})
 

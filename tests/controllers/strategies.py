@@ -8,7 +8,7 @@ from sweep.closed_loop import setting_for
 from tests.rigs import site_of
 
 
-def random_setting(rng, steps):
+def random_setting(rng, steps, settle=False):
     def maybe(value, otherwise=None):
         return value if rng.random() < 0.6 else otherwise
 
@@ -24,6 +24,7 @@ def random_setting(rng, steps):
             "charge_efficiency": maybe(rng.uniform(0.8, 1), 1),
             "discharge_efficiency": maybe(rng.uniform(0.8, 1), 1),
             "wear_per_kwh": maybe(0, rng.uniform(0, 0.1)),
+            "settle": settle,
         },
         grid={"import_limit_kw": maybe(rng.uniform(1, 5)), "export_limit_kw": maybe(rng.choice([0, 1.5, 4]))},
         reserve_hours=maybe(0, 2),

@@ -23,9 +23,10 @@ GRID_CONTROLLERS = ("sdp", "pdp", "sddp")
 
 
 @functools.cache
-def case(plant_kind, prices):
+def case(plant_kind, prices, settle=False):
     """A preset on a synthetic day, at its own prices or at some that are negative, or higher for selling."""
     keys = {"tariff": {"demand_charge_per_kw": 2.0}} if plant_kind in WITH_DEMAND_CHARGE else {}
+    keys["battery"] = {"settle": settle}
     plant = resolve_name(PLANTS[WITH_DEMAND_CHARGE.get(plant_kind, plant_kind)])(**keys)
     site = synthetic_site(plant, days=1)
     if prices == "wild":
@@ -41,9 +42,9 @@ def minimised(plant, totals):
 
 
 @functools.cache
-def least_cost(plant_kind, prices):
+def least_cost(plant_kind, prices, settle):
     """Hindsight less its grid's error, which docs/grid-dp.md puts at one cell's worth a day."""
-    plant, site = case(plant_kind, prices)
+    plant, site = case(plant_kind, prices, settle)
     setting, hindsight = setting_for(site, plant, Hindsight(), 0), Hindsight()
     cost = minimised(plant, run_once(site, plant, hindsight).totals)
     if planner_for(setting) is not GridPlanner:
@@ -99,11 +100,13 @@ def expected_refusal(plant_kind, controller_kind, prices):
     return None
 
 
-@pytest.mark.parametrize("prices", ["own", "wild"])
+@pytest.mark.parametrize(
+    ("prices", "settle"), [("own", False), ("own", True), ("wild", False), ("wild", True)]
+)
 @pytest.mark.parametrize("controller_kind", CONTROLLERS)
 @pytest.mark.parametrize("plant_kind", [*PLANTS, *WITH_DEMAND_CHARGE])
-def test_every_pairing_works_or_is_refused(plant_kind, controller_kind, prices):
-    (plant, site), kind = case(plant_kind, prices), resolve_name(CONTROLLERS[controller_kind])
+def test_every_pairing_works_or_is_refused(plant_kind, controller_kind, prices, settle):
+    (plant, site), kind = case(plant_kind, prices, settle), resolve_name(CONTROLLERS[controller_kind])
     defaults = {
         name: plant.defaults[key]
         for name in kind.model_fields
@@ -129,7 +132,7 @@ def test_every_pairing_works_or_is_refused(plant_kind, controller_kind, prices):
     )
     assert_within_physics(plant, accounts.steps, site.timeline.hours)
     if not expected_refusal(plant_kind, "hindsight", prices):
-        assert minimised(plant, totals) >= least_cost(plant_kind, prices)
+        assert minimised(plant, totals) >= least_cost(plant_kind, prices, settle)
 
 
 @pytest.mark.parametrize("horizon", ["1h", "6h"])

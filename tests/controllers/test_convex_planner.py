@@ -14,7 +14,8 @@ from tests.controllers.strategies import random_net_kw, random_setting
 def random_problem(seed, most_scenarios, most_steps, keep_limits=True):
     rng = np.random.default_rng(seed)
     steps, scenarios = int(rng.integers(1, most_steps + 1)), int(rng.integers(1, most_scenarios + 1))
-    setting = random_setting(rng, steps + 1)
+    settle = seed % 3 == 0  # such a plan reaches the end of the period
+    setting = random_setting(rng, steps + (not settle), settle)
     aim = replace(Aim(terminal_value=rng.choice([0, 0.15])), keep_limits=keep_limits)
     planner = ConvexPlanner(setting, aim)
     net_kw = random_net_kw(rng, scenarios, steps)
@@ -23,7 +24,7 @@ def random_problem(seed, most_scenarios, most_steps, keep_limits=True):
 
 def least_cost(model, problem, battery_kw=()):
     """The reference's optimum, with the first steps held at given powers."""
-    cost, constraints, planned_kw = convex_reference.program(model, problem)
+    cost, constraints, planned_kw, _ = convex_reference.program(model, problem)
     held = [cp.abs(planned_kw[step, 0] - power) <= 1e-9 for step, power in enumerate(battery_kw)]
     assert solved(cp.Problem(cp.Minimize(cost), constraints + held))
     return cost.value
@@ -47,5 +48,5 @@ def test_both_solvers_break_ties_alike(seed):
 @pytest.mark.parametrize("seed", range(200, 230))
 def test_schedule_attains_the_reference_optimum(seed):
     model, problem = random_problem(seed, most_scenarios=1, most_steps=40, keep_limits=False)
-    schedule_kw = convex_kernels.schedule(model, problem)
+    schedule_kw = convex_kernels.schedule(model, problem, seed % 2 == 0)[0]
     assert least_cost(model, problem, schedule_kw) == pytest.approx(least_cost(model, problem), abs=1e-5)

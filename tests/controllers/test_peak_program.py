@@ -15,7 +15,7 @@ from tests.controllers.strategies import random_net_kw, random_setting
 from tests.rigs import synthetic_site
 
 
-def random_office(rng):
+def random_office(rng, settle):
     def maybe(usual, *others):
         return usual if rng.random() < 0.7 else others[rng.integers(len(others))]
 
@@ -24,6 +24,7 @@ def random_office(rng):
             "capacity_kwh": maybe(98, 0, 400),
             "charge_efficiency": maybe(1, 0.9),
             "wear_per_kwh": maybe(0, 0.02),
+            "settle": settle,
         },
         grid={"import_limit_kw": maybe(1000, 60), "export_limit_kw": maybe(1000, 0, 100)},
         tariff={
@@ -51,7 +52,7 @@ def assert_same_objective(planner, problems, shared):
 @pytest.mark.parametrize("seed", range(24))
 def test_office_plans_attain_the_reference_objective(seed):
     rng = np.random.default_rng(seed)
-    office, scenarios = random_office(rng), [1, 1, 3][seed % 3]
+    office, scenarios = random_office(rng, settle=seed % 4 == 0), [1, 1, 3][seed % 3]
     site = synthetic_site(office, seed, start=f"2025-{1 + seed % 12:02}-01")
     planner = PeakPlanner(setting_for(site, office, Idle(), 0), Aim(terminal_value=rng.choice([0, 0.1])))
     planner.lay_out(96)
@@ -68,7 +69,7 @@ def test_office_plans_attain_the_reference_objective(seed):
 def test_storage_plans_attain_the_reference_objective(seed):
     rng = np.random.default_rng(seed)
     steps = int(rng.integers(1, 30))
-    setting = random_setting(rng, steps)
+    setting = random_setting(rng, steps, settle=seed % 2 == 0)
     tariff = setting.plant.tariff.model_copy(update={"demand_charge_per_kw": rng.choice([0.1, 10])})
     planner = PeakPlanner(replace(setting, plant=setting.plant.model_copy(update={"tariff": tariff})), Aim())
     planner.lay_out(steps)

@@ -4,6 +4,7 @@ import pytest
 from controllers.linear_model import linear_model, paid_sell_price
 from controllers.scenario_approach import kernels, reference
 from controllers.scenario_approach.problem import SIZE_WEIGHT, VIOLATION_WEIGHT, Problem, layout_of
+from controllers.terminal import terminal_cost
 from tests.controllers.strategies import random_net_kw, random_setting
 
 POLICIES = ["full", "past_order", "time_independent"]
@@ -12,7 +13,7 @@ POLICIES = ["full", "past_order", "time_independent"]
 def random_program(seed, policy):
     rng = np.random.default_rng(seed)
     steps, scenarios = int(rng.integers(1, 8)), int(rng.integers(5, 40))
-    setting = random_setting(rng, steps)
+    setting = random_setting(rng, steps, settle=seed % 2 == 1)
     plant, layout = setting.plant, layout_of(policy, int(rng.integers(0, 4)), steps)
     reserve_steps = plant.reserve_steps(setting.hours)
     net_kw = rng.choice([0.2, 1.0]) * random_net_kw(rng, scenarios, steps + reserve_steps)
@@ -25,6 +26,7 @@ def random_program(seed, policy):
         0.95 ** np.arange(steps),
         plant.battery.initial_kwh,
         reserve_steps,
+        terminal_cost(setting, steps),
     )
     return linear_model(setting), layout, problem, plant.required_kwh(net_kw, setting.hours).T
 

@@ -4,6 +4,7 @@ import pytest
 from controllers.grid_dp.model import drawn_kwh, lattice_of, model_of, power_kw
 from controllers.grid_dp.program import Program
 from plants import State
+from plants.settlement import Settlement
 from tests.controllers.enumeration import lossy_plant, setting_of, step_once, wild_prices
 
 
@@ -38,7 +39,7 @@ def test_kernel_gives_the_reference_cost_to_go(seed):
         stages = stages._replace(transitions=rng.dirichlet(np.ones(paths), (steps, paths)))
     if rng.random() < 0.3:
         stages = stages._replace(required_kwh=rng.uniform(0, 2, (steps, paths)))
-    terminal = fast.terminal(paths, rng.choice([0, 0.2]))
+    terminal = fast.terminal(paths, Settlement(2.5, *rng.choice([0, 0.2], 2)))
     for ours, expected in zip(
         fast.sweep(stages, terminal, 3), reference.sweep(stages, terminal, 3), strict=True
     ):
@@ -49,7 +50,9 @@ def test_kernel_gives_the_reference_cost_to_go(seed):
 def test_kernel_applies_the_reference_power(seed):
     rng = np.random.default_rng(seed)
     fast, reference = programs(rng, 4)
-    after = fast.sweep(fast.stages(1, rng.normal(0, 2, (1, 3))), fast.terminal(1, 0.1), 0)[0][0]
+    after = fast.sweep(
+        fast.stages(1, rng.normal(0, 2, (1, 3))), fast.terminal(1, Settlement(0.0, 0.1, 0.1)), 0
+    )[0][0]
     count = rng.choice([1, 6])
     net_kw, weights = np.sort(rng.normal(0, 2, count)), rng.dirichlet(np.ones(count))
     problem = 0, fast.setting.plant.battery.initial_kwh, after, net_kw, weights

@@ -33,7 +33,7 @@ def test_schedule_has_the_least_expected_cost_of_all(seed, solver):
 
     least = min(expected_cost(powers_through(path)) for path in itertools.product(range(5), repeat=3))
     model, stages = model_of(setting), Stages(quantiles_kw, price_table(setting))
-    powers_kw = solver.schedule(model, lattice_of(model, 5), stages, np.full(4, 0.25), 0.0, 2)
+    powers_kw = solver.schedule(model, lattice_of(model, 5), stages, np.full(4, 0.25), np.zeros(5), 2)
     assert expected_cost(powers_kw) == pytest.approx(least, abs=1e-9)
 
 
@@ -46,7 +46,14 @@ def test_kernel_gives_the_reference_schedule(seed):
     if seed % 3 == 0:
         stages = stages._replace(required_kwh=rng.uniform(0, 3, (12, 1)))
     weights = Pdp(quantiles=7, weighting=rng.choice(["equal", "level"])).levels_and_weights()[1]
-    problem = model, lattice_of(model, 31), stages, weights, 0.1, int(rng.integers(31))
+    problem = (
+        model,
+        lattice_of(model, 31),
+        stages,
+        weights,
+        -np.cumsum(rng.uniform(0, 0.03, 31)),
+        int(rng.integers(31)),
+    )
     np.testing.assert_array_equal(kernels.schedule(*problem), reference.schedule(*problem))
 
 
@@ -65,9 +72,8 @@ def test_one_step_is_the_newsvendor_s_quantile(weighting, covered_kw):
     setting = setting_of(Storage(tariff={"buy": 1.0, "sell": 0.0}), 1)
     model, weights = model_of(setting), Pdp(quantiles=9, weighting=weighting).levels_and_weights()[1]
     stages = Stages(np.arange(1.0, 10)[None, :], price_table(setting))
-    assert kernels.schedule(model, lattice_of(model, 11), stages, weights, weights.sum() / 2, 10) == [
-        covered_kw
-    ]
+    terminal = -weights.sum() / 2 * np.arange(11)
+    assert kernels.schedule(model, lattice_of(model, 11), stages, weights, terminal, 10) == [covered_kw]
 
 
 def test_a_day_is_run_without_correction():

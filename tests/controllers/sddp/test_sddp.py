@@ -16,10 +16,11 @@ from forecasts.sources.perfect import Perfect
 from plants import Storage
 from plants.campus import Campus
 from plants.household import Household
+from plants.settlement import Settlement
 from tests.controllers.enumeration import lossy_plant, setting_of, site_with
 from tests.rigs import run_once, synthetic_site
 
-TERMINAL_VALUE = 0.15
+TERMINAL = Settlement(2.5, missing_price=0.3, gained_price=0.15)
 
 
 def small_tree(seed, steps, branches):
@@ -60,7 +61,9 @@ def deterministic_equivalent(model, stages, stored_kwh):
         money = buy * bought - sell * sold + penalty * over + model.wear_per_kwh * drawn
         cost += cp.mean(money + model.excess_price * excess + model.shortfall_price * short)
         stored = left
-    problem = cp.Problem(cp.Minimize(cost - TERMINAL_VALUE * cp.mean(stored)), constraints)
+    missing, gained = cp.Variable((2, stored.shape[0]), nonneg=True)
+    cost += cp.mean(TERMINAL.missing_price * missing - TERMINAL.gained_price * gained)
+    problem = cp.Problem(cp.Minimize(cost), [*constraints, stored == TERMINAL.level_kwh + gained - missing])
     assert solved(problem)
     return problem.value
 
@@ -68,7 +71,7 @@ def deterministic_equivalent(model, stages, stored_kwh):
 def bounds_of(solver, model, stages, stored_kwh, rounds):
     steps, branches = stages.net_kw.shape
     draws = np.array([(*path, 0) for path in itertools.product(range(branches), repeat=steps - 1)] * rounds)
-    cuts = Cuts.first(model, stages.net_kw, stages.prices[:, SELL], TERMINAL_VALUE).with_room(len(draws))
+    cuts = Cuts.first(model, stages.net_kw, stages.prices[:, SELL], TERMINAL).with_room(len(draws))
     return solver.iterate(model, stages, cuts, stored_kwh, draws), cuts
 
 

@@ -14,6 +14,7 @@ from forecasts.forecast import Issue, NetEnsemble
 from forecasts.sources.perfect import Perfect
 from plants import State, Storage
 from plants.household import Household
+from plants.settlement import Settlement
 from tests.controllers.enumeration import setting_of, site_with, step_once, whole_number_plant, wild_prices
 from tests.rigs import run_once, synthetic_site
 
@@ -85,7 +86,9 @@ def test_cost_to_go_equals_a_search_of_the_whole_tree(seed, solver):
     program = Program(setting_of(plant, 4, **prices), 5, solver)
     stages = program.stages(0, net_kw)._replace(transitions=transitions)
     expected = [[least(0, float(stored_kwh), node) for stored_kwh in range(5)] for node in range(3)]
-    np.testing.assert_allclose(program.sweep(stages, program.terminal(3, 0.1), 0)[0], expected, atol=1e-9)
+    np.testing.assert_allclose(
+        program.sweep(stages, program.terminal(3, Settlement(0.0, 0.1, 0.1)), 0)[0], expected, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("measured", [0, 1, 3])
