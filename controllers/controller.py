@@ -12,6 +12,7 @@ from plants.parameters import Array, Parameters
 from plants.tariff import Prices
 
 Solver = Literal["fast", "reference"]
+FollowsMeter = Literal["always", "if_measured", "never"]
 
 
 class Unsuitable(ValueError):
@@ -99,6 +100,13 @@ class Controller(Parameters):
         """How far its forecasts must reach: its `horizon` if it has that key, or else a day."""
         return timeline.steps_in(getattr(self, "horizon", "24h"))
 
+    def follows_meter(self) -> FollowsMeter | None:
+        """When the battery answers to a step's real net load; `forecast.perfect_steps` measures it.
+
+        A study warns where it compares controllers that differ in this. None keeps a controller out of that.
+        """
+        return None
+
     def start(self, setting: Setting) -> Policy:
         return _Memoryless(self)
 
@@ -126,6 +134,9 @@ class Optimiser(Controller):
 
     def forecast_steps(self, plant: Plant, timeline: Timeline) -> int:
         return max(timeline.steps_in(self.horizon), reserve_steps(plant, timeline) + 1)
+
+    def follows_meter(self) -> FollowsMeter:
+        return "if_measured"
 
     def check(self, setting: Setting) -> None:
         check_whole_steps("horizon", self.horizon, setting.timeline)

@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from controllers.controller import Optimiser, Policy, Setting
+from controllers.controller import FollowsMeter, Optimiser, Policy, Setting
 from controllers.planners.choice import planner_for
 from controllers.planners.planner import Aim
 
@@ -32,6 +32,9 @@ class Mpc(Optimiser):
             terminal_value=self.terminal_value,
             charge_levels=self.charge_levels,
         )
+
+    def follows_meter(self) -> FollowsMeter:
+        return "always" if self.hold == "grid" else "if_measured"
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

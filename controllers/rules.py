@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from controllers.controller import Controller, Observation
+from controllers.controller import Controller, FollowsMeter, Observation
 from plants import Decision
 
 _REST = Decision(battery_kw=0.0)
@@ -22,6 +22,9 @@ class Greedy(Controller):
     """The battery stores every surplus and covers every deficit, as far as it can."""
 
     uses_forecast: ClassVar[bool] = False
+
+    def follows_meter(self) -> FollowsMeter:
+        return "always"
 
     def decide(self, seen: Observation) -> Decision:
         return _BALANCE

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from controllers.controller import (
+    FollowsMeter,
     Observation,
     Optimiser,
     Policy,
@@ -67,6 +68,9 @@ class Pdp(Optimiser):
         if "schedule" in self.model_fields_set or timeline.steps_in(self.schedule) <= longest:
             return self
         return self.model_validate(dict(self) | {"schedule": f"{longest * timeline.minutes}min"})
+
+    def follows_meter(self) -> FollowsMeter:
+        return "never"
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

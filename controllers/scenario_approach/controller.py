@@ -17,7 +17,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllers.controller import Optimiser, Policy, Setting, Unsuitable, reserve_steps
+from controllers.controller import FollowsMeter, Optimiser, Policy, Setting, Unsuitable, reserve_steps
 from controllers.linear_model import why_not_convex, why_not_storage
 from controllers.scenario_approach.guarantees import sample_size
 from controllers.scenario_approach.problem import PolicyClass, layout_of
@@ -83,6 +83,9 @@ class ScenarioApproach(Optimiser):
 
     def forecast_steps(self, plant: Plant, timeline: Timeline) -> int:
         return timeline.steps_in(self.horizon) + reserve_steps(plant, timeline)
+
+    def follows_meter(self) -> FollowsMeter:
+        return "always"
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -14,6 +14,7 @@ from sweep.study.keys import Assignments, within
 from sweep.study.parts import Part, resolve, unknown_key
 from sweep.study.slots import CALIBRATION, CONTROLLER, PIPELINE, PLANT, SITE, SOURCE, Slot, owners_by_key
 from sweep.study.study import Study, naming
+from sweep.study.unequal_terms import UnequalTerms, unequal_terms
 from sweep.study.validation import Contradiction, checked_seed
 
 Point = tuple[int, ...]
@@ -51,6 +52,10 @@ class Plan:
     def parts(self) -> list[Part[Any]]:
         return list(dict.fromkeys(part for case in self.cases for part in case.parts))
 
+    @cached_property
+    def unequal_terms(self) -> list[UnequalTerms]:
+        return unequal_terms(self.cases)
+
     def readings(self) -> list[Any]:
         """What was read from files: each has `summaries` and `warnings`."""
         sites = {id(case.site): case.site.measurements for case in self.cases}
@@ -65,6 +70,7 @@ class Plan:
         for part in self.parts:
             replaced = [key for key in sorted(part.used) if any(within(key, other) for other in part.inert)]
             warnings += [f"{key} is not used where the site's price series replaces it" for key in replaced]
+        warnings += [terms.notice for terms in self.unequal_terms]
         left_out = [f"{count:,} left out, as {reason}" for reason, count in self.left_out.items()]
         return list(dict.fromkeys(warnings + left_out))
 

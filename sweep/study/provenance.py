@@ -78,6 +78,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         "measured": not any(case.site.part.parameters.is_synthetic for case in plan.cases),
         "planned_runs": len(plan.runs),
         "left_out": dict(plan.left_out),
+        "unequal_terms": [terms._asdict() for terms in plan.unequal_terms],
         "data": [{"key": key, "file": file, "hash": found} for key, file, found in hashes],
         "plugins": {part.name: part.plugin.digest for part in plan.parts if part.plugin},
         "versions": _versions(),

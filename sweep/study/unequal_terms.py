@@ -1,0 +1,92 @@
+"""Runs that a study sets side by side, though they differ in more than it asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from forecasts.sources.perfect import Perfect
+from sweep.study.cases import Case
+
+
+class UnequalTerms(NamedTuple):
+    """The manifest keeps it, so that a table can give the notice wherever it shows runs of both sides."""
+
+    notice: str
+    column: str
+    """What tells the sides apart."""
+    sides: tuple[dict[str, list[Any]], dict[str, list[Any]]]
+    """For each side, the values that its runs have in some columns."""
+
+
+def unequal_terms(cases: Iterable[Case]) -> list[UnequalTerms]:
+    rivals: dict[tuple[str, str], list[Case]] = defaultdict(list)
+    for case in cases:
+        rivals[case.site.key, case.plant.key].append(case)
+    found = (terms for group in rivals.values() for terms in (*_meters(group), *_default_models(group)))
+    return list({terms.notice: terms for terms in found}.values())
+
+
+def _names(names: Iterable[str]) -> str:
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _doing(names: list[str], verb: str) -> str:
+    return f"{_names(names)} {verb}{'s' * (len(names) == 1)}"
+
+
+def _knows_the_step(case: Case) -> bool:
+    if case.forecast is None:
+        return False
+    pipeline, source = case.forecast.pipeline.parameters, case.forecast.source.parameters
+    return pipeline.perfect_steps > 0 or pipeline.error_scale == 0 or isinstance(source, Perfect)
+
+
+def _meters(cases: list[Case]) -> Iterator[UnequalTerms]:
+    """Some controllers answer to a step's real net load, while others hold what they planned on a forecast."""
+
+    def following(when: str, among: list[Case]) -> list[str]:
+        names = (case.controller.name for case in among if case.controller.parameters.follows_meter() == when)
+        return list(dict.fromkeys(names))
+
+    blind = following("if_measured", [case for case in cases if not _knows_the_step(case)])
+    if not (metered := [name for name in following("always", cases) if name not in blind]):
+        return
+    follow = f"{_doing(metered, 'follow')} the meter within a step"
+    if blind:
+        yield UnequalTerms(
+            f"only {follow}, while {_doing(blind, 'hold')} a power planned on a forecast, and that can decide "
+            "which costs less; set forecast.perfect_steps = 1 to compare them on equal terms",
+            "controller_kind",
+            ({"controller_kind": metered}, {"controller_kind": blind, "forecast_perfect_steps": [0]}),
+        )
+    if scheduled := following("never", cases):
+        yield UnequalTerms(
+            f"{follow}, while {_doing(scheduled, 'keep')} to a schedule whatever the meter shows",
+            "controller_kind",
+            ({"controller_kind": metered}, {"controller_kind": scheduled}),
+        )
+
+
+def _default_models(cases: list[Case]) -> Iterator[UnequalTerms]:
+    """A source that forecasts one series leaves the other to a default model, which its rivals may not share."""
+    sources = dict.fromkeys(case.forecast.source for case in cases if case.forecast)
+    for series, words in (("load", "the load"), ("pv", "PV")):
+        key = f"forecast.{series}"
+        models = dict.fromkeys(
+            (
+                source.name,
+                source.values.get(key, source.name),
+                key in source.values and key not in source.used,
+            )
+            for source in sources
+        )
+        for name, model, is_default in models:
+            rivals = {other: theirs for other, theirs, _ in models if other != name and theirs != model}
+            if is_default and rivals:
+                yield UnequalTerms(
+                    f'by default, forecast.source = "{name}" forecasts {words} by {model}, unlike {_names(rivals)}, '
+                    f"so their results also differ by that model; set {key} to match it, or to confirm it",
+                    "forecast_source",
+                    ({"forecast_source": [name]}, {"forecast_source": [*rivals]}),
+                )
