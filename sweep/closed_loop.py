@@ -52,6 +52,10 @@ def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None
         field.name: np.array([getattr(each, field.name) for each in states]) for field in fields(state)
     }
     accounts = plant.accounts(period, columns)
+    if plant.battery.settle and "cost_settlement" not in accounts.totals:
+        raise ValueError(
+            f"{type(plant).__name__}'s accounts ignore plant.battery.settle; extend those of Storage"
+        )
     own = {"fallback_rate": fallbacks / len(states), "decision_seconds": deciding / len(states)}
     reported = policy.totals(net_kw[history:])
     blank = {name for name, value in accounts.totals.items() if math.isnan(value)}  # left to the controller

@@ -22,7 +22,6 @@ def _foresight(runs: Runs) -> Figures:
 
 
 def _discount(runs: Runs) -> Figures:
-    runs.credit_energy_left()
     for discount in (0.95, 1):
         simple = partial(runs, controller_discount=discount, controller_policy="time_independent")
         full = runs(controller_discount=discount, controller_policy="full")

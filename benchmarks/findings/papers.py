@@ -63,7 +63,6 @@ def office(runs: Runs) -> Figures:
 
 
 def street_lighting(runs: Runs) -> Figures:
-    runs.credit_energy_left()
     for size in [{"site_synthetic_pv_kwp": kwp} for kwp in (10, 21)] if runs.is_synthetic else [{}]:
         site = partial(
             runs, controller_horizon="6h", controller_reoptimize_steps=1, controller_discard=0, **size
@@ -123,18 +122,8 @@ def villa(runs: Runs) -> Figures:
     }
     for name, kind in kinds.items():
         yield f"profit, {name}", f"{mean(-kind())}, less shared {mean(kinds['shared']() - kind())}"
-    prices = (
-        runs.results.sql("SELECT run_id, avg(buy_price) AS buy FROM steps GROUP BY ALL")
-        .set_index("run_id")
-        .buy
-    )
-    runs.table["credited"] = runs.table.cost - runs.table.run_id.map(prices) * runs.table.final_stored_kwh
-    for name, kind in {"gbrt": kinds["shared"], "ch_peen": partial(runs, forecast_source="ch_peen")}.items():
-        lead = kinds["greedy"]("credited") - kind("credited")
-        yield (
-            f"shared on {name} less greedy, with the energy left",
-            f"{mean(lead)}, at first {lead.iloc[0]:.2f}",
-        )
+    lead = kinds["greedy"]() - kinds["shared"]()
+    yield "shared less greedy, in the first replicate", f"{lead.iloc[0]:.2f}"
     raw = runs("crps_kw", forecast_source="gbrt", forecast_calibration="none", controller_first_step="shared")
     reference = runs("crps_kw", forecast_source="ch_peen")
     for name, crps_kw in {"gbrt": raw, "recalibrated": kinds["shared"]("crps_kw")}.items():

@@ -15,10 +15,6 @@ class Runs:
         self.results, self.table = results, results.runs.copy()
         self.is_synthetic = "site_pv_file" not in self.table
 
-    def credit_energy_left(self) -> None:
-        """At the sell price. At nearly equal prices, what happens to be left at the end would outweigh all else."""
-        self.table["cost"] -= self.table.plant_tariff_sell * self.table.final_stored_kwh
-
     def __call__(self, metric: str = "cost", **columns: Any) -> pd.Series:
         """The metric of the one run in each replicate that has these values."""
         rows = self.table

@@ -85,8 +85,8 @@ def _default_models(cases: list[Case]) -> Iterator[UnequalTerms]:
             rivals = {other: theirs for other, theirs, _ in models if other != name and theirs != model}
             if is_default and rivals:
                 yield UnequalTerms(
-                    f'by default, forecast.source = "{name}" forecasts {words} by {model}, unlike {_names(rivals)}, '
-                    f"so their results also differ by that model; set {key} to match it, or to confirm it",
+                    f'by default, forecast.source = "{name}" forecasts {words} by {model}, unlike '
+                    f"{_names(rivals)}, so their results also differ in that; choose the model with {key}",
                     "forecast_source",
                     ({"forecast_source": [name]}, {"forecast_source": [*rivals]}),
                 )
