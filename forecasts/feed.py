@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from forecasts.calibrations.calibration import Calibration, Correction
 from forecasts.copula import Copula, ExponentialCopula, fit_copula
-from forecasts.distribution import even_levels, normal_scores, quantiles_of, random_ranks
+from forecasts.distribution import normal_scores, random_ranks
+from forecasts.error_scaling import scale_errors
 from forecasts.forecast import Forecast, Issue, NetEnsemble
 from forecasts.parameters import Array, DataError
 from forecasts.pipeline import Pipeline
+from forecasts.resizing import resized_paths, resized_quantiles
 from forecasts.scaling import Bounded, ScaledForecasts
 from forecasts.site import Site
 from forecasts.sources.source import Forecaster, Steps
@@ -28,14 +31,20 @@ class _Part:
     """The calibrated forecasts of one series."""
 
     scaled: ScaledForecasts
-    correction: Correction | None
-    paths: bool
+    correction: Correction | None = None
+    keeps_paths: bool = True
+    """Whether the correction, if there is one, leaves members what they are."""
+
+    @property
+    def paths(self) -> bool:
+        return self.scaled.forecaster.paths and self.keeps_paths
 
     def at(self, index: int) -> Bounded:
         forecast = self.scaled.at(index)
         if self.correction is None:
             return forecast
-        return forecast.replaced(self.correction.apply(int(self.scaled.issues[index]), forecast.members))
+        members = self.correction.apply(int(self.scaled.issues[index]), forecast.members)
+        return forecast.limited(members) if self.keeps_paths else forecast.replaced(members)
 
 
 @lru_cache(maxsize=16)
@@ -45,17 +54,18 @@ def _shuffled(count: int) -> Steps:
     return orders[np.abs(orders @ (np.arange(count) - (count - 1) / 2)).argmin()]
 
 
-def _spread_over(members: Array, count: int, paths: bool, shuffle: bool) -> Array:
-    """`count` members: paths are repeated in turn, and quantiles are read at more levels.
+def _spread_over(forecast: Bounded, count: int, paths: bool, shuffle: bool) -> Array:
+    """`count` members with the forecast's mean, or its only one.
 
     The load's quantiles are shuffled, as load and PV err independently.
     """
+    members = forecast.members
     if len(members) == 1:
         return members
     if paths:
-        return members if len(members) == count else members[np.arange(count) % len(members)]
+        return resized_paths(members, count)
     if len(members) < count:
-        members = quantiles_of(np.sort(members.T, axis=1), even_levels(count)).T
+        members = forecast.limited(resized_quantiles(members, count)).members
     return members[_shuffled(count)] if shuffle else members
 
 
@@ -67,10 +77,11 @@ class Feed:
     parts: tuple[_Part, ...]
     issues: Steps
     horizon: int
-    perfect_steps: int
     seed: int
-    copula: Copula | None
-    daytime_only: bool
+    error_scale: float = 1.0
+    perfect_steps: int = 0
+    copula: Copula | None = None
+    daytime_only: bool = False
     """Whether its scores leave out the night."""
     kept: tuple[NetEnsemble, ...] = ()
 
@@ -100,12 +111,16 @@ class Feed:
         """Load less PV, member by member, as issued at step `issues[index]`."""
         forecasts = [part.at(index) for part in self.parts]
         count = max(len(forecast.members) for forecast in forecasts)
-        steps = forecasts[0].members.shape[1]
+        now, steps = int(self.issues[index]), forecasts[0].members.shape[1]
+        targets = [part.scaled.forecaster.target for part in self.parts]
+        if self.error_scale != 1:
+            actuals = [self.site.actual(target, now, steps) for target in targets]
+            forecasts = scale_errors(forecasts, actuals, self.error_scale)
         net_kw, low_kw, high_kw = np.zeros((count, steps)), np.zeros(steps), np.zeros(steps)
-        for part, (members, low, high) in zip(self.parts, forecasts, strict=True):
-            sign = -1.0 if part.scaled.forecaster.target == "pv" else 1.0
-            shuffle = part.scaled.forecaster.target == "load"
-            net_kw += sign * np.clip(_spread_over(members, count, part.paths, shuffle), low, high)
+        for part, target, forecast in zip(self.parts, targets, forecasts, strict=True):
+            members, low, high = forecast
+            sign = -1.0 if target == "pv" else 1.0
+            net_kw += sign * _spread_over(forecast, count, part.paths, shuffle=target == "load")
             certain = members.min(axis=0) == members.max(axis=0)
             low_kw += np.where(certain, sign * members[0], min(sign * low, sign * high))
             high_kw += np.where(certain, sign * members[0], max(sign * low, sign * high))
@@ -143,6 +158,59 @@ def _past_scores(feed: Feed, steps: int) -> Array:
     return scores
 
 
+class Learnt(NamedTuple):
+    """What the pipeline learns from past forecasts. It depends on no error scale, and travels between processes."""
+
+    corrections: tuple[Correction | None, ...]
+    """One for each forecaster."""
+    copula: Copula | None = None
+    """None unless it is fitted."""
+
+
+def learns(pipeline: Pipeline, calibration: Calibration) -> bool:
+    """Whether there is anything to learn. At an error scale of 0, nothing of it would be left."""
+    wanted = type(calibration) is not Calibration or pipeline.sampling == "fitted_copula"
+    return wanted and pipeline.error_scale != 0
+
+
+def _source_feed(
+    site: Site, forecasters: tuple[Forecaster, ...], spread_scale: float, horizon: int, seed: int
+) -> Feed:
+    """The pipeline up to spread scaling."""
+    period = site.timeline.steps
+    issues = _issue_steps(forecasters, period)
+    lengths = np.minimum(np.append(issues[1:], period) - 1 + horizon, period) - issues
+    scaled = (ScaledForecasts(site, each, seed, spread_scale, issues, lengths) for each in forecasters)
+    return Feed(site, tuple(_Part(each) for each in scaled), issues, horizon, seed)
+
+
+def _calibrated(feed: Feed, calibration: Calibration, corrections: tuple[Correction | None, ...]) -> Feed:
+    parts = (
+        part if correction is None else _Part(part.scaled, correction, calibration.keeps_paths)
+        for part, correction in zip(feed.parts, corrections, strict=True)
+    )
+    return replace(feed, parts=tuple(parts))
+
+
+def learn(
+    site: Site,
+    forecasters: tuple[Forecaster, ...],
+    pipeline: Pipeline,
+    calibration: Calibration,
+    horizon: int,
+    seed: int,
+) -> Learnt:
+    """Fit the calibration, and then the copula. Of `pipeline`, only `spread_scale` and `sampling` count."""
+    feed = _source_feed(site, forecasters, pipeline.spread_scale, horizon, seed)
+    corrections = tuple(
+        None if part.scaled.forecaster.exact else calibration.fit(part.scaled) for part in feed.parts
+    )
+    if pipeline.sampling != "fitted_copula":
+        return Learnt(corrections)
+    steps = int(feed.parts[0].scaled.lengths.max())
+    return Learnt(corrections, fit_copula(_past_scores(_calibrated(feed, calibration, corrections), steps)))
+
+
 def build_feed(
     site: Site,
     forecasters: tuple[Forecaster, ...],
@@ -150,33 +218,22 @@ def build_feed(
     calibration: Calibration,
     horizon: int,
     seed: int,
+    learnt: Learnt | None = None,
 ) -> Feed:
-    period = site.timeline.steps
-    issues = _issue_steps(forecasters, period)
-    lengths = np.minimum(np.append(issues[1:], period) - 1 + horizon, period) - issues
-    parts = []
-    for forecaster in forecasters:
-        scaled = ScaledForecasts(
-            site, forecaster, seed, pipeline.error_scale, pipeline.spread_scale, issues, lengths
-        )
-        correction = None if forecaster.exact or pipeline.error_scale == 0 else calibration.fit(scaled)
-        parts.append(
-            _Part(scaled, correction, forecaster.paths and (not correction or calibration.keeps_paths))
-        )
-    feed = Feed(
-        site,
-        tuple(parts),
-        issues,
-        horizon,
-        pipeline.perfect_steps,
-        seed,
-        ExponentialCopula(pipeline.correlation**site.timeline.hours)
-        if pipeline.sampling == "copula"
-        else None,
-        pipeline.scored_hours == "daytime",
+    """`learnt` is what `learn` gives for these arguments, if the caller has it already."""
+    if learnt is None and learns(pipeline, calibration):
+        learnt = learn(site, forecasters, pipeline, calibration, horizon, seed)
+    corrections, copula = learnt or Learnt((None,) * len(forecasters))
+    if copula is None and pipeline.sampling != "members":
+        copula = ExponentialCopula(pipeline.correlation**site.timeline.hours)
+    feed = _source_feed(site, forecasters, pipeline.spread_scale, horizon, seed)
+    feed = replace(
+        _calibrated(feed, calibration, corrections),
+        error_scale=pipeline.error_scale,
+        perfect_steps=pipeline.perfect_steps,
+        copula=copula,
+        daytime_only=pipeline.scored_hours == "daytime",
     )
-    if pipeline.sampling == "fitted_copula":
-        feed = replace(feed, copula=fit_copula(_past_scores(feed, int(lengths.max()))))
     kept, size = [], 0
     for issue, _ in feed.issued():
         size += issue.members.nbytes + 2 * issue.ensemble.low_kw.nbytes

@@ -1,6 +1,6 @@
 """The keys of `[forecast]` that apply to every source.
 
-source → error scaling → spread scaling → calibration → perfect first steps → scenarios
+source → spread scaling → calibration → error scaling → perfect first steps → scenarios
 """
 
 from typing import Literal
@@ -12,9 +12,9 @@ from forecasts.parameters import Parameters
 
 class Pipeline(Parameters):
     error_scale: float = Field(default=1.0, ge=0, le=1000)
-    """Multiplies every member's error, within physical limits: 0 is perfect and 1 is unchanged."""
+    """Multiplies every member's error after calibration, within physical limits: 0 is perfect and 1 is unchanged."""
     spread_scale: float = Field(default=1.0, ge=0, le=1000)
-    """Stretches the members about their mean."""
+    """Stretches the members about their mean, which stays as it is, within physical limits."""
     perfect_steps: int = Field(default=0, ge=0)
     """How many first steps are replaced by the truth; 1 means that the current step is measured."""
     sampling: Literal["copula", "fitted_copula", "members"] = "copula"

@@ -1,11 +1,12 @@
-"""Error scaling and spread scaling: the first stages of the pipeline, on one series."""
+"""The source's forecasts of one series, with their spread scaled: what a calibration learns from."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from forecasts.limits import within
 from forecasts.parameters import Array
 from forecasts.site import Site
 from forecasts.sources.source import Forecaster, Steps
@@ -19,7 +20,12 @@ class Bounded(NamedTuple):
     high_kw: float
 
     def replaced(self, members: Array) -> "Bounded":
+        """With other members, clipped at the limits. That is right for quantiles, but moves the mean."""
         return self._replace(members=np.minimum(np.maximum(members, self.low_kw), self.high_kw))
+
+    def limited(self, members: Array) -> "Bounded":
+        """With other members, brought within the limits so that their mean stays."""
+        return self._replace(members=within(members, self.low_kw, self.high_kw))
 
 
 def stretch(members: Array, factor: float) -> Array:
@@ -30,12 +36,14 @@ def stretch(members: Array, factor: float) -> Array:
 
 @dataclass(frozen=True)
 class ScaledForecasts:
-    """The forecasts of one series at each issue, with error and spread scaled."""
+    """The forecasts of one series at each issue, with the spread scaled."""
+
+    error_scale: ClassVar[float] = 1.0
+    """A calibration always sees the source's own errors, as it would recover the truth from scaled ones."""
 
     site: Site
     forecaster: Forecaster
     seed: int
-    error_scale: float
     spread_scale: float
     issues: Steps
     """The steps at which forecasts are issued, in the history and the period."""
@@ -45,22 +53,19 @@ class ScaledForecasts:
     def at(self, index: int) -> Bounded:
         """The forecast issued at step `issues[index]`."""
         now, steps, target = int(self.issues[index]), int(self.lengths[index]), self.forecaster.target
-        members = self.forecaster.predict(self.site, now, steps, self.seed)
+        # A copy, as a user's calibration may change it in place.
+        members = np.array(self.forecaster.predict(self.site, now, steps, self.seed), dtype=float)
         if members.ndim != 2 or members.shape[1] != steps or not members.size:
             raise ValueError(f"the {target} forecast has the shape {members.shape}, not (members, {steps})")
         least, most = float(members.min()), float(members.max())
         if not np.isfinite(least + most):
             raise ValueError(f"the {target} forecast issued at step {now} is not finite")
-        if self.error_scale != 1:
-            actual = self.site.actual(target, now, steps)
-            least, most = min(least, actual.min()), max(most, actual.max())
-            members = actual + self.error_scale * (members - actual)
-        # A limit gives way to the source and the truth, or scales of 1 and 0 would not return them.
+        # A limit gives way to the source, or a scale of 1 would not return it.
         low_kw = -np.inf if target == "net" else min(0.0, least)
         high_kw = max(self.site.pv_limit_kw(now), most) if target == "pv" else np.inf
-        forecast = Bounded(members, low_kw, high_kw).replaced(members)
+        forecast = Bounded(members, low_kw, high_kw)
         if self.spread_scale != 1:
-            return forecast.replaced(stretch(forecast.members, self.spread_scale))
+            return forecast.limited(stretch(members, self.spread_scale))
         return forecast
 
     def with_outcomes(self, first: int, stop: int) -> Iterator[tuple[int, Array, Array]]:

@@ -17,6 +17,7 @@ from forecasts.parameters import Array
 from forecasts.reading.pv_power import pv_power_kw
 from forecasts.reading.table import Integers
 from forecasts.reading.units import unit_of
+from forecasts.resizing import resized_paths
 from forecasts.site import Site
 from forecasts.sources.climatology import replay
 from forecasts.sources.source import Forecaster, Steps
@@ -124,7 +125,7 @@ class ArchiveForecaster(Forecaster):
         if count == 1:
             members[:, missing] = days.mean(axis=0)
         elif self.paths:
-            members[:, missing] = days[np.arange(count) % len(days)]
+            members[:, missing] = resized_paths(days, count)
         else:
             members[:, missing] = np.quantile(days, np.arange(1, count + 1) / (count + 1), axis=0)
 

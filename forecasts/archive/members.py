@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from forecasts.parameters import Array, DataError
 from forecasts.reading.table import Integers, Mask, Table
+from forecasts.resizing import resized_paths
 
 MOST_QUANTILES = 99
 _STATISTIC = re.compile(
@@ -78,8 +79,11 @@ def evenly_spaced(quantiles: Array, levels: Array) -> Array:
 
 
 def completed(members: Array) -> Array:
-    """Each row's missing members replaced by its present ones, in turn."""
-    missing = np.isnan(members)
-    present_first = np.take_along_axis(members, np.argsort(missing, axis=1, kind="stable"), axis=1)
-    turns = (np.cumsum(missing, axis=1) - 1) % (~missing).sum(axis=1, keepdims=True)
-    return np.where(missing, np.take_along_axis(present_first, turns, axis=1), members)
+    """Each row's missing members made up from its present ones, which all weigh the same."""
+    missing, count = np.isnan(members), members.shape[1]
+    present, filled = count - missing.sum(axis=1), members.copy()
+    for size in np.unique(present[present < count]):
+        rows = np.flatnonzero(present == size)[:, None]
+        present_first = np.argsort(missing[rows[:, 0]], axis=1, kind="stable")
+        filled[rows, present_first] = resized_paths(members[rows, present_first[:, :size]].T, count).T
+    return filled

@@ -39,6 +39,11 @@ class Archive(PvSource):
             return 0
         return self.partner.member_count(timeline) if self.partner else 1
 
+    def may_pair_unevenly(self) -> bool:
+        if self.file.target == "pv":
+            return super().may_pair_unevenly()
+        return self.file.target == "load" and self.pv == "climatology"
+
     def read(self, site: Site, folder: Path) -> Inputs:
         from forecasts.archive.review import read_archive
 

@@ -10,8 +10,9 @@ class Correction(Protocol):
     """A fitted calibration of one series. It travels between processes."""
 
     def apply(self, now: int, members: Array) -> Array:
-        """The calibrated members of the forecast issued at step `now`; the caller clips them.
+        """The calibrated members of the forecast issued at step `now`.
 
+        The caller brings them within physical limits: with their mean kept if `keeps_paths`, or else by clipping.
         Forecasts of the history, which a copula learns from, are corrected as those of step 0 are.
         """
         ...
@@ -28,5 +29,8 @@ class Calibration(Parameters):
         return 0
 
     def fit(self, forecasts: ScaledForecasts) -> Correction | None:
-        """Learn from forecasts whose outcomes are known when the correction is applied."""
+        """Learn from forecasts whose outcomes are known when the correction is applied.
+
+        Their errors are not scaled yet, so one fit serves every `error_scale`.
+        """
         return None

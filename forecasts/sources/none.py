@@ -13,6 +13,9 @@ from forecasts.sources.source import Forecaster, Inputs
 class NoForecast(PvSource):
     """No PV is expected."""
 
+    def may_pair_unevenly(self) -> bool:
+        return False
+
     def fit_pv(self, site: Site, horizon: int, inputs: Inputs) -> Forecaster:
         return _Darkness(target="pv", updates=self.updates(site.timeline, history_days=0))
 

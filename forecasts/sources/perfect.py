@@ -1,6 +1,7 @@
 """The truth as a forecast: an instrument that shows what a controller does with no error."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from forecasts.parameters import Array
 from forecasts.site import Site
@@ -10,6 +11,8 @@ from forecasts.timeline import Timeline
 
 class Perfect(Source):
     """What will really happen."""
+
+    tells_the_truth: ClassVar[bool] = True
 
     def least_history_days(self) -> int:
         return 0

@@ -22,7 +22,7 @@ class PvSource(Source, ABC):
     load: Literal["climatology", "perfect", "persistence", "regression"] = "climatology"
     """How load is forecast beside the PV."""
     load_members: int = Field(default=50, ge=1, le=10_000)
-    """The size of the load ensemble of `load = "regression"`. Members of load and PV are paired in turn."""
+    """The size of the load ensemble of `load = "regression"`."""
 
     def inert_keys(self) -> set[str]:
         return set() if self.load == "regression" else {"load_members"}
@@ -35,6 +35,9 @@ class PvSource(Source, ABC):
 
     def least_history_days(self) -> int:
         return self.load_source.least_history_days()
+
+    def may_pair_unevenly(self) -> bool:
+        return self.load in ("climatology", "regression")
 
     def fit(self, site: Site, horizon: int, inputs: Inputs) -> tuple[Forecaster, ...]:
         return self.load_source.forecaster_of("load", site), self.fit_pv(site, horizon, inputs)

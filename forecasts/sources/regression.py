@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from forecasts.limits import above
 from forecasts.models.load_kernels import recurse
 from forecasts.models.load_regression import LoadFits, fit_load
 from forecasts.parameters import Array
@@ -69,11 +70,4 @@ class _Recursion(Forecaster):
         driven_kw = np.ascontiguousarray(levels_kw + fits.noise_kw[fit] * (noise - noise.mean(axis=0)))
         week_kw = site.past(self.target, now)[-7 * timeline.per_day :]
         paths = recurse(week_kw, fits.lag_weights[fit].copy(), fits.week_weights[fit], driven_kw)
-        return _above(paths, min(week_kw.min(), 0.0))
-
-
-def _above(paths: Array, floor_kw: float) -> Array:
-    """Clip at a floor, and shrink towards it by as much as keeps the mean."""
-    height = np.maximum(paths - floor_kw, 0.0)
-    wanted, clipped = np.maximum(paths.mean(axis=0) - floor_kw, 0.0), height.mean(axis=0)
-    return floor_kw + height * np.divide(wanted, clipped, out=np.zeros_like(wanted), where=clipped > 0)
+        return above(paths, min(week_kw.min(), 0.0))

@@ -6,7 +6,7 @@ A source holds the study's keys. Fitting it gives one forecaster for net load, o
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,9 @@ class Inputs:
 class Source(Parameters):
     """A source of forecasts. The simplest kind defines `predict`, which serves load and PV alike."""
 
+    tells_the_truth: ClassVar[bool] = False
+    """Whether all its forecasters are `exact`."""
+
     update: Duration = "6h"
     """How often a new forecast is issued, counted from the start of the period."""
 
@@ -69,6 +72,10 @@ class Source(Parameters):
     def member_count(self, timeline: Timeline) -> int | None:
         """How many paths it issues, unless its `Inputs` hold more; 0 for quantiles, and None if unknown."""
         return None
+
+    def may_pair_unevenly(self) -> bool:
+        """Whether load and PV may both have several members, and not as many as each other."""
+        return False
 
     def read(self, site: Site, folder: Path) -> Inputs:
         """Read its files and check that it suits the site. This runs at planning; it raises `DataError`."""

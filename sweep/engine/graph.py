@@ -1,4 +1,4 @@
-"""The task graph: site → fitted source → issued forecasts → runs. Nodes are keyed by content.
+"""The task graph: site → fitted source → calibration → issued forecasts → runs. Nodes are keyed by content.
 
 A node is computed once, when its inputs exist, and let go when its last run is done. So every task in flight can
 run, and a slow fit holds up only the runs that need it.
@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from forecasts.building import build_site
+from forecasts.feed import learn, learns
 from sweep.engine.executor import Handle
 from sweep.engine.tasks import fit_source, issue_forecasts
 from sweep.study.planning import Run
@@ -91,9 +92,10 @@ class Graph:
             inputs = self._node(("inputs", data.key, choice.source.key), None, choice.inputs)
             fit = self._node(("fit", site, choice.fit_key), fit_source, site, source, horizon, inputs)
             stages = choice.pipeline.parameters, choice.calibration.parameters
-            yield self._node(
-                ("feed", site, choice.key, run.seed), issue_forecasts, site, fit, *stages, horizon, run.seed
-            )
+            arguments, learnt = (site, fit, *stages, horizon, run.seed), None
+            if learns(*stages):
+                learnt = self._node(("learnt", site, choice.learning_key, run.seed), learn, *arguments)
+            yield self._node(("feed", site, choice.key, run.seed), issue_forecasts, *arguments, learnt)
 
     def _want(self, node: Node) -> None:
         if node.handle is None and not node.under_way:

@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers import Controller
 from forecasts.calibrations.calibration import Calibration
-from forecasts.feed import Feed, build_feed
+from forecasts.feed import Feed, Learnt, build_feed
 from forecasts.pipeline import Pipeline
 from forecasts.scorecard import Scorecard, score_feed
 from forecasts.site import Site
@@ -53,8 +53,9 @@ def issue_forecasts(
     calibration: Calibration,
     horizon: int,
     seed: int,
+    learnt: Learnt | None,
 ) -> ScoredFeed:
-    feed = build_feed(site, forecasters, pipeline, calibration, horizon, seed)
+    feed = build_feed(site, forecasters, pipeline, calibration, horizon, seed, learnt)
     return ScoredFeed(feed, score_feed(feed))
 
 

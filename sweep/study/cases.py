@@ -14,6 +14,7 @@ from forecasts.reading.measurements import Measurements
 from forecasts.site import Site
 from forecasts.site_spec import SiteSpec
 from forecasts.sources.source import Inputs, Source
+from forecasts.stage_versions import VERSIONS, stage_versions
 from plants import Plant
 from sweep.closed_loop import setting_for
 from sweep.errors import StudyError
@@ -50,8 +51,20 @@ class ForecastChoice:
         return digest(self.source.key, self.inputs.digest, self.horizon)
 
     @cached_property
+    def learning_key(self) -> str:
+        """What forecasts share if one fit of the calibration and the copula serves them."""
+        pipeline = self.pipeline.parameters
+        return digest(self.fit_key, self.calibration.key, pipeline.spread_scale, pipeline.sampling)
+
+    @cached_property
     def key(self) -> str:
-        return digest(self.fit_key, self.pipeline.key, self.calibration.key)
+        source, pipeline, calibration = self.source, self.pipeline, self.calibration
+        versions = VERSIONS  # any stage may act on what a user's own class gives
+        if not (source.plugin or calibration.plugin):
+            versions = stage_versions(
+                source.parameters, self.inputs, pipeline.parameters, calibration.parameters
+            )
+        return digest(self.fit_key, pipeline.key, calibration.key, *versions.items())
 
 
 @dataclass(frozen=True, eq=False)

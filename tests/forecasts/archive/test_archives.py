@@ -137,7 +137,7 @@ def test_a_missing_member_is_replaced_and_reported(fitted):
     rows = runs()
     rows.loc[(rows.issued == START) & (rows.valid == START), "m1"] = np.nan
     predict, inputs = fitted(rows, **WIDE)
-    np.testing.assert_allclose(predict(0, 1)[:, 0], [coded(0, 0, own) for own in (0, 0, 2)])
+    np.testing.assert_allclose(predict(0, 1)[:, 0], [coded(0, 0, own) for own in (0, 1, 2)])
     assert "1 valid times of its runs lack some values" in inputs.warnings[0]
 
 

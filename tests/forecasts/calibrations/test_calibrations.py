@@ -70,7 +70,7 @@ def test_nights_stay_dark_while_days_gain_coverage(name):
     assert np.mean(after.by_lead["coverage_80"]) == pytest.approx(0.8, abs=0.1)
 
 
-def test_calibration_learns_from_forecasts_scaled_alike():
+def test_the_error_scale_also_scales_the_calibrated_spread():
     spreads = [
         at_lead(feed_of(SITE, normal(spread=0.5), "quantile_regression", error_scale=scale), 0)[0].std(axis=1)
         for scale in (0, 0.5)
