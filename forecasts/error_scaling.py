@@ -4,38 +4,27 @@ It mixes the truth in, so it comes after every stage that learns. Each series is
 moves in proportion until it reaches a physical limit.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from forecasts.member_kernels import held_back
 from forecasts.parameters import Array
 from forecasts.scaling import Bounded
 
 
-def scale_errors(forecasts: Sequence[Bounded], actuals: Sequence[Array], scale: float) -> list[Bounded]:
-    """For net load alone, or for load and PV. `actuals` holds what really happened to each."""
+def scale_errors(forecasts: list[Bounded], actuals: Array, scale: float) -> list[Bounded]:
+    """For net load alone, or for load and PV. `actuals` has a row for each, of what really happened."""
     # A limit gives way to the truth, or a scale of 0 would not return it.
+    extremes = zip(actuals.min(axis=1).tolist(), actuals.max(axis=1).tolist(), strict=True)
     forecasts = [
-        Bounded(members, min(low_kw, actual.min()), max(high_kw, actual.max()))
-        for (members, low_kw, high_kw), actual in zip(forecasts, actuals, strict=True)
+        Bounded(members, min(low_kw, least), max(high_kw, most))
+        for (members, low_kw, high_kw), (least, most) in zip(forecasts, extremes, strict=True)
     ]
     centres = actuals
     if len(forecasts) == 2 and scale > 1:
-        centres = actuals - _held_back_kw(forecasts, np.array(actuals), scale)
+        means = np.array([np.add.reduce(forecast.members) / len(forecast.members) for forecast in forecasts])
+        limits = np.array([(forecast.low_kw, forecast.high_kw) for forecast in forecasts])
+        centres = actuals - held_back(means - actuals, actuals, limits, scale)
     return [
         forecast.limited(centre + scale * (forecast.members - actual))
         for forecast, actual, centre in zip(forecasts, actuals, centres, strict=True)
     ]
-
-
-def _held_back_kw(forecasts: Sequence[Bounded], actuals: Array, scale: float) -> Array:
-    """What to take off the scaled errors of load and PV, shaped (2, steps), so that net load's never shrinks.
-
-    Errors of one sign offset each other in load less PV. Once a limit has stopped the larger, the smaller stops too.
-    """
-    errors = np.array([forecast.members.mean(axis=0) for forecast in forecasts]) - actuals
-    low_kw, high_kw = np.array([forecast[1:] for forecast in forecasts]).T[:, :, None]
-    room, size = np.where(errors < 0, actuals - low_kw, high_kw - actuals), np.abs(errors)
-    reached = np.divide(room, size, out=np.full_like(size, scale), where=room < scale * size)
-    held = (errors[0] * errors[1] > 0) & (size <= size[::-1]) & (reached[::-1] < reached)
-    return np.where(held, (scale - reached[::-1]) * errors, 0.0)

@@ -114,7 +114,7 @@ class Feed:
         now, steps = int(self.issues[index]), forecasts[0].members.shape[1]
         targets = [part.scaled.forecaster.target for part in self.parts]
         if self.error_scale != 1:
-            actuals = [self.site.actual(target, now, steps) for target in targets]
+            actuals = np.array([self.site.actual(target, now, steps) for target in targets])
             forecasts = scale_errors(forecasts, actuals, self.error_scale)
         net_kw, low_kw, high_kw = np.zeros((count, steps)), np.zeros(steps), np.zeros(steps)
         for part, target, forecast in zip(self.parts, targets, forecasts, strict=True):

@@ -12,7 +12,7 @@ from forecasts.parameters import Parameters
 
 class Pipeline(Parameters):
     error_scale: float = Field(default=1.0, ge=0, le=1000)
-    """Multiplies every member's error after calibration, within physical limits: 0 is perfect and 1 is unchanged."""
+    """Multiplies each calibrated member's error, within physical limits: 0 is perfect and 1 is unchanged."""
     spread_scale: float = Field(default=1.0, ge=0, le=1000)
     """Stretches the members about their mean, which stays as it is, within physical limits."""
     perfect_steps: int = Field(default=0, ge=0)

@@ -9,8 +9,8 @@ ensemble copula coupling, with the repeated members as its template.
 import numpy as np
 
 from forecasts.distribution import even_levels, quantiles_of
+from forecasts.member_kernels import deal_slices
 from forecasts.parameters import Array
-from forecasts.resizing_kernels import deal_slices
 
 
 def resized_paths(members: Array, count: int) -> Array:

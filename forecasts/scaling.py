@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from forecasts.limits import within
+from forecasts.member_kernels import keep_within
 from forecasts.parameters import Array
 from forecasts.site import Site
 from forecasts.sources.source import Forecaster, Steps
@@ -25,7 +25,9 @@ class Bounded(NamedTuple):
 
     def limited(self, members: Array) -> "Bounded":
         """With other members, brought within the limits so that their mean stays."""
-        return self._replace(members=within(members, self.low_kw, self.high_kw))
+        members = np.array(members, dtype=float)
+        keep_within(members, self.low_kw, self.high_kw)
+        return Bounded(members, self.low_kw, self.high_kw)
 
 
 def stretch(members: Array, factor: float) -> Array:

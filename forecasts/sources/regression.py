@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasts.limits import above
+from forecasts.member_kernels import keep_within
 from forecasts.models.load_kernels import recurse
 from forecasts.models.load_regression import LoadFits, fit_load
 from forecasts.parameters import Array
@@ -70,4 +70,5 @@ class _Recursion(Forecaster):
         driven_kw = np.ascontiguousarray(levels_kw + fits.noise_kw[fit] * (noise - noise.mean(axis=0)))
         week_kw = site.past(self.target, now)[-7 * timeline.per_day :]
         paths = recurse(week_kw, fits.lag_weights[fit].copy(), fits.week_weights[fit], driven_kw)
-        return above(paths, min(week_kw.min(), 0.0))
+        keep_within(paths, min(week_kw.min(), 0.0), np.inf)
+        return paths
