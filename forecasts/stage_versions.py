@@ -6,6 +6,7 @@ Raise one when its stage gives other results. It is part of the id of only those
 from forecasts.calibrations.calibration import Calibration
 from forecasts.calibrations.learned import LearnedCalibration
 from forecasts.pipeline import Pipeline
+from forecasts.sources.pv_source import PvSource
 from forecasts.sources.source import Inputs, Source
 
 VERSIONS = {"error_scaling": 2, "limits": 2, "resizing": 2}
@@ -19,9 +20,10 @@ def stage_versions(
         return {}
     learned = isinstance(calibration, LearnedCalibration)  # it gives load and PV as many quantiles each
     stretched = type(calibration) is not Calibration and not learned
+    floored = isinstance(source, PvSource) and source.load == "regression"
     acting = {
         "error_scaling": pipeline.error_scale != 1,
-        "limits": pipeline.error_scale != 1 or pipeline.spread_scale != 1 or stretched,
+        "limits": pipeline.error_scale != 1 or pipeline.spread_scale != 1 or stretched or floored,
         "resizing": inputs.members > 1 or (source.may_pair_unevenly() and not learned),
     }
     return {stage: version for stage, version in VERSIONS.items() if acting[stage]}

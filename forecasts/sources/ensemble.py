@@ -48,10 +48,6 @@ class SyntheticEnsemble(PvSource):
         load_members = self.load_source.member_count(timeline)
         return load_members and max(self.members, load_members)
 
-    def may_pair_unevenly(self) -> bool:
-        alike = self.load == "regression" and self.load_members == self.members
-        return super().may_pair_unevenly() and not alike
-
     def fit_pv(self, site: Site, horizon: int, inputs: Inputs) -> Forecaster:
         recent_kw = _recent_days(site.whole("pv"), site.timeline.per_day)
         ceiling_kw = HEADROOM * np.nanmax(recent_kw, axis=1)

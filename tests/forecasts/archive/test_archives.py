@@ -260,3 +260,10 @@ def test_keys_that_do_not_suit_the_file(fitted, keys, message):
 def test_keys_that_do_not_suit_each_other(keys, message):
     with pytest.raises(ValidationError, match=message):
         Archive(file={"file": "a.csv", **keys})
+
+
+@pytest.mark.parametrize("days", [2, 3, 5])
+def test_every_past_day_weighs_the_same_where_climatology_stands_in(fitted, days):
+    pv_kw = np.repeat(900 + np.arange(days + 2.0) ** 2, 24)
+    predict, _ = fitted(runs(), site_of(pv_kw=pv_kw, history_days=days), **WIDE)
+    assert predict(0, 40)[:, 36:].mean(axis=0) == pytest.approx(pv_kw[: 24 * days].mean())
