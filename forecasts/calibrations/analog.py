@@ -23,7 +23,8 @@ class Analog(LearnedCalibration):
     """How many past outcomes make the ensemble."""
 
     def features(self, members: Array) -> Array:
-        return members.mean(axis=0)[:, None]
+        # Equal means are common, and rounding errors must not choose between their cases.
+        return members.mean(axis=0).round(9)[:, None]
 
     def learn(self, features: Array, outcomes: Array) -> Quantiles:
         order = np.argsort(features[:, 0], kind="stable")

@@ -130,3 +130,21 @@ def test_the_copula_is_fitted_to_forecasts_whose_errors_are_not_scaled():
         feed_of(SITE, "ensemble", sampling="fitted_copula", error_scale=scale) for scale in (1, 8)
     )
     assert (plain.copula.factor == scaled.copula.factor).all()
+
+
+@pytest.mark.parametrize("name", ["ch_peen", "box_jenkins"])
+def test_where_no_limit_reshapes_it_the_size_of_the_spread_is_nothing_to_a_quantile_regression(name):
+    plain, wide = (
+        errors_of(feed_of(SITE, fitted(name), briefly("quantile_regression"), HORIZON, spread_scale=spread))
+        for spread in (1, 8)
+    )
+    assert wide == pytest.approx(plain, abs=1e-6)
+
+
+def test_rounding_in_a_stretched_mean_chooses_no_other_analogs():
+    """Past its first day, climatology replays the same days again, so many past means are equal."""
+    site = synthetic(days=3, history_days=60)
+    plain, wide = (feed_of(site, "climatology", "analog", 48, spread_scale=spread) for spread in (1, 4))
+    assert all(
+        one.mean == pytest.approx(other.mean, abs=1e-9) for one, other in zip(plain, wide, strict=True)
+    )

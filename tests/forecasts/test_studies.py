@@ -125,7 +125,8 @@ def test_a_users_calibration_also_learns_before_errors_are_scaled(tmp_path, monk
         ({}, {"resizing"}),
         ({"load": "perfect"}, set()),
         ({"load": "regression"}, {"limits", "resizing"}),
-        ({"calibration": "analog"}, set()),
+        ({"calibration": "quantile_regression"}, set()),
+        ({"calibration": "analog"}, {"analog_search"}),
         ({"error_scale": 0}, set()),
         ({"source": "none"}, set()),
         (
