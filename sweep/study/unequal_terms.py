@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from forecasts.sources.perfect import Perfect
 from sweep.study.cases import Case
 
 
@@ -39,7 +38,7 @@ def _knows_the_step(case: Case) -> bool:
     if case.forecast is None:
         return False
     pipeline, source = case.forecast.pipeline.parameters, case.forecast.source.parameters
-    return pipeline.perfect_steps > 0 or pipeline.error_scale == 0 or isinstance(source, Perfect)
+    return pipeline.perfect_steps > 0 or pipeline.error_scale == 0 or source.tells_the_truth
 
 
 def _meters(cases: list[Case]) -> Iterator[UnequalTerms]:
