@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from controllers.controller import Optimiser, Policy, Setting
+from controllers.controller import FollowsMeter, Optimiser, Policy, Setting
 from controllers.planners.choice import planner_for
 from controllers.planners.planner import Aim
 
@@ -21,7 +21,7 @@ class Mpc(Optimiser):
     hold: Literal["battery", "grid"] = "battery"
     """Which power is held during a step; the other absorbs the forecast error."""
     terminal_value: float = Field(default=0.0, ge=0)
-    """Worth of a kWh left at the end of the horizon. At the end of the period it is worth nothing."""
+    """Worth of a kWh left at the end of the horizon. At the period's end, only `plant.battery.settle` counts."""
     charge_levels: int = Field(default=101, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
 
@@ -32,6 +32,9 @@ class Mpc(Optimiser):
             terminal_value=self.terminal_value,
             charge_levels=self.charge_levels,
         )
+
+    def follows_meter(self) -> FollowsMeter:
+        return "always" if self.hold == "grid" else "if_measured"
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -10,13 +10,22 @@ The grid power follows an affine policy in the past net loads, and the battery a
 
 If that is infeasible, the worst violation is minimised first and the steps count as fallbacks. With losses, the
 ceiling is checked as if discharging lost nothing, which keeps the program convex and errs on the safe side.
+A plan that reaches the end of the period counts `plant.battery.settle` with its last step's bill.
 """
 
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllers.controller import Optimiser, Policy, Setting, Unsuitable, UnsuitableValue, reserve_steps
+from controllers.controller import (
+    FollowsMeter,
+    Optimiser,
+    Policy,
+    Setting,
+    Unsuitable,
+    UnsuitableValue,
+    reserve_steps,
+)
 from controllers.linear_model import why_not_convex, why_not_storage
 from controllers.scenario_approach.guarantees import sample_size
 from controllers.scenario_approach.problem import PolicyClass, layout_of
@@ -82,6 +91,9 @@ class ScenarioApproach(Optimiser):
 
     def forecast_steps(self, plant: Plant, timeline: Timeline) -> int:
         return timeline.steps_in(self.horizon) + reserve_steps(plant, timeline)
+
+    def follows_meter(self) -> FollowsMeter:
+        return "always"
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -15,6 +15,7 @@ from forecasts.reading.measurements import Measurements
 from forecasts.site import Site
 from forecasts.site_spec import SiteSpec
 from forecasts.sources.source import Inputs, Source
+from forecasts.stage_versions import VERSIONS, stage_versions
 from plants import Plant
 from sweep.closed_loop import setting_for
 from sweep.errors import StudyError
@@ -51,8 +52,20 @@ class ForecastChoice:
         return digest(self.source.key, self.inputs.digest, self.horizon)
 
     @cached_property
+    def learning_key(self) -> str:
+        """What forecasts share if one fit of the calibration and the copula serves them."""
+        pipeline = self.pipeline.parameters
+        return digest(self.fit_key, self.calibration.key, pipeline.spread_scale, pipeline.sampling)
+
+    @cached_property
     def key(self) -> str:
-        return digest(self.fit_key, self.pipeline.key, self.calibration.key)
+        source, pipeline, calibration = self.source, self.pipeline, self.calibration
+        versions = VERSIONS  # any stage may act on what a user's own class gives
+        if not (source.plugin or calibration.plugin):
+            versions = stage_versions(
+                source.parameters, self.inputs, pipeline.parameters, calibration.parameters
+            )
+        return digest(self.fit_key, pipeline.key, calibration.key, *versions.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +116,7 @@ class CaseMaker:
 
     def controller(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> Part[Controller]:
         """The controller with its defaults completed; raises `Contradiction` if it cannot work here."""
-        key = site.key, plant.key, part.key
+        key = site.key, plant.key, part.key, *sorted(part.used)  # a default may follow the prices
         if key not in self._controllers:
             self._controllers[key] = self._checked(self._sample(site), plant, part)
         if isinstance(found := self._controllers[key], Contradiction):
@@ -115,11 +128,19 @@ class CaseMaker:
     ) -> Part[Controller] | Contradiction:
         for name in set(plant.parameters.needs) - site.series.keys():
             raise StudyError(f"site.{name} is missing, and the plant {plant.name} needs it; add the series")
+        if plant.parameters.battery.settle and "cost_settlement" not in plant.parameters.measures:
+            return Contradiction(
+                f"plant.battery.settle: the accounts of the plant {plant.name} have no cost_settlement; "
+                "extend the accounts of plants.Storage, or set the key to false"
+            )
         controller = part.parameters.completed(plant.parameters, site.timeline)
         try:
             setting = setting_for(site, plant.parameters, controller, 0)
         except ValueError as error:
             raise StudyError(str(error)) from None
+        for key, value in plant.parameters.defaults_at(setting.prices).items():
+            if key in part.values and key not in part.used:
+                controller = controller.model_copy(update={key.partition(".")[2]: value})
         try:
             controller.check(setting)
         except Unsuitable as reason:
