@@ -71,6 +71,7 @@ CHANGES = [
     (STORAGE, "plant.battery.charge_efficiency", [0.8, 1]),
     (STORAGE, "plant.battery.discharge_efficiency", [0.8, 1]),
     (STORAGE, "plant.battery.wear_per_kwh", [0, 0.05]),
+    (STORAGE, "plant.battery.settle", [False, True]),
     (STORAGE, "plant.grid.import_limit_kw", [0.2, 9]),
     (STORAGE, "plant.grid.export_limit_kw", [0.1, 9]),
     (STORAGE, "plant.tariff.buy", [0.3, "spot", {"00:00": 0.2, "12:00": 0.4}]),

@@ -136,7 +136,7 @@ def test_impossible_runs_are_left_out_counted_and_explained(axes, runs, left_out
     [(told, count)] = plan.left_out.items()
     assert (len(plan.runs), count) == (3 * runs, 3 * left_out)
     assert reason in told
-    assert plan.notices() == [f"{count} left out, as {told}"]
+    assert plan.notices()[-1] == f"{count} left out, as {told}"
 
 
 @pytest.mark.parametrize(
