@@ -26,8 +26,16 @@ QUESTIONS = {
 
 def answer(folder: Path, question: str, **arguments: Any) -> Answer:
     from results.design import Design
+    from results.notices import Scope, notices
 
-    found = rereading(folder, lambda: resolve_name(QUESTIONS[question])(Design(folder), **arguments))
+    def ask() -> Answer:
+        design = Design(folder)
+        found = resolve_name(QUESTIONS[question])(design, **arguments)
+        if question == "compare":
+            found.notes.extend(notices(design, Scope.of(design, **arguments)))
+        return found
+
+    found = rereading(folder, ask)
     if found.table.empty:
         found.notes.append(
             f"{question} applies to no successful run" + " of those chosen" * bool(arguments.get("where"))

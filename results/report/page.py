@@ -8,6 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 from results.design import Design
 from results.figures.panel import Panel, as_svg
+from results.notices import notices
 from results.report.outline import Outline
 from results.report.section import Section
 from results.report.tables import MOST_ROWS, columns_of
@@ -55,6 +56,7 @@ def render(outline: Outline, sections: Sequence[Section]) -> str:
         replicate=design.replicate,
         is_replicated=len(design.values(design.replicates[0])) > 1,
         is_one_period=design.manifest.get("measured") and design.replicate == "seed",
+        notices=notices(design),
         unnamed=_unnamed(outline),
         sections=sections,
         columns_of=lambda table: columns_of(table, outline.units),

@@ -23,6 +23,8 @@ def command(
     report: Report = True,
 ) -> None:
     """Run or resume a study."""
+    from results.design import Design
+    from results.notices import notices
     from results.overview import overview
 
     started = time.monotonic()
@@ -38,6 +40,8 @@ def command(
         typer.echo(why_stopped(tally), err=True)
     elif failed < tally.planned:
         print_rows(*overview(results.load(folder)))
+        for notice in notices(Design(folder)):
+            typer.echo(f"warning: {notice}", err=True)
     if report:
         problem = problem_reporting(folder)
         typer.echo(f"warning: {problem}" if problem else f"report: {folder / 'report.html'}", err=True)
