@@ -23,6 +23,7 @@ import pyarrow.parquet as pq
 import results
 import sweep
 from benchmarks.timing import Figure, Ratio, cpu_seconds
+from results.manifest import PLANNED
 from results.report import write_report
 
 GROUPED = "SELECT controller_kind, forecast_calibration, controller_scenarios, avg(cost) FROM {} GROUP BY ALL"
@@ -59,7 +60,10 @@ def enlarged(small: Path, folder: Path, rows: int, seeds: int | None) -> Path:
             copied.to_arrow_table().cast(schema), folder / table / "part.parquet", 65_536, compression="zstd"
         )
     shutil.copytree(small / "examples", folder / "examples")
-    manifest["planned_runs"] = pq.read_metadata(folder / "runs" / "part.parquet").num_rows
+    planned = pq.read_table(folder / "runs" / "part.parquet", columns=["run_id"])
+    (folder / PLANNED).mkdir()
+    pq.write_table(planned, folder / PLANNED / manifest[PLANNED], compression="zstd")
+    manifest["planned_runs"] = len(planned)
     (folder / "manifest.json").write_text(json.dumps(manifest))
     return folder
 

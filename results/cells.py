@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from results.design import Design, applying_to
-from results.intervals import Array, mean_of
-from results.sql import identifier, listed
+from results.intervals import Array
+from results.sql import listed
 
 Codes = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 LACKING = -1
 """The code of a null: the cell's components do not have the key."""
 
@@ -25,6 +26,13 @@ def distinct(codes: Codes) -> tuple[Codes, Codes]:
     first = np.zeros(numbers.max(initial=-1) + 1, np.int64)
     first[numbers[::-1]] = np.arange(len(numbers))[::-1]
     return first, numbers
+
+
+def numbered(codes: Codes) -> Codes:
+    """For each row the number of its distinct row, in the order of their values and not of their places."""
+    first, numbers = distinct(codes)
+    order = np.lexsort(codes[first].T[::-1]) if codes.shape[1] else np.arange(len(first))
+    return np.argsort(order)[numbers]
 
 
 def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
@@ -43,9 +51,13 @@ def families(codes: Codes) -> list[tuple[NDArray[np.bool_], Codes]]:
     return sorted(found, key=lambda family: family[0].sum())
 
 
-def group_means(values: Array, groups: Codes) -> Array:
-    """The mean of each group's rows, leaving out NaN. Groups are numbered from 0 with no gap."""
-    return pd.DataFrame(values).groupby(groups).mean().to_numpy()
+def group_means(values: Array, weights: Array, groups: Codes) -> Array:
+    """(groups, replicates), from arrays shaped like `Cells.places`. Groups are numbered from 0 with no gap."""
+    sums, totals = (
+        pd.DataFrame(np.nansum(each, axis=-1)).groupby(groups).sum().to_numpy()
+        for each in (values * weights, weights)
+    )
+    return sums / np.where(totals > 0, totals, np.nan)
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,7 @@ class Cells:
     runs: pd.DataFrame
     places: Codes
     """(cells, replicates, seeds within a window): each run's row in `runs`, or −1 if there is no such run."""
+    replicates: pd.Index
     sql: str
 
     def spread(self, column: str, absent: Any) -> Any:
@@ -67,11 +80,6 @@ class Cells:
     @property
     def values(self) -> Array:
         return self.spread("value", np.nan)
-
-    @property
-    def by_replicate(self) -> Array:
-        """(cells, replicates): the seeds within a window are averaged."""
-        return mean_of(self.values)
 
     def indices(self, columns: Sequence[str]) -> list[int]:
         return [self.columns.index(column) for column in columns]
@@ -91,21 +99,25 @@ class Cells:
 
 
 def load_cells(
-    design: Design, metric: str, where: Mapping[str, Any] | None = None, with_ids: bool = False
+    design: Design, metric: str | None, where: Mapping[str, Any] | None = None, with_ids: bool = False
 ) -> Cells:
-    name = identifier(design.metric(metric))
+    name = design.expression(metric)
     sql = (
         f"SELECT {listed(['run_id'] * with_ids + design.columns + design.replicates)},\n"
         f"  status <> 'ok' AS failed,\n"
         f"  CASE WHEN status = 'ok' AND isfinite({name}) THEN {name}::DOUBLE END AS value\n"
         "FROM runs" + ("\nWHERE " + " AND ".join(applying_to(where)) if where else "")
     )
-    runs = design.frame(sql)
-    coded = [pd.factorize(runs[column], sort=True) for column in design.columns]
+    return cells_of(design.frame(sql), design.columns, design.replicates, sql)
+
+
+def cells_of(runs: pd.DataFrame, columns: list[str], replicates: Sequence[str], sql: str = "") -> Cells:
+    coded = [pd.factorize(runs[column], sort=True) for column in columns]
     codes = np.array([each for each, _ in coded], np.int64).reshape(len(coded), len(runs)).T
     first, cell = distinct(codes)
-    replicate = pd.factorize(runs[design.replicates[0]], sort=True)[0]
-    within = pd.factorize(runs["seed"], sort=True)[0] if len(design.replicates) > 1 else np.zeros_like(cell)
+    single = np.zeros_like(cell)
+    replicate, labels = pd.factorize(runs[replicates[0]], sort=True) if replicates else (single, pd.Index([]))
+    within = pd.factorize(runs["seed"], sort=True)[0] if len(replicates) > 1 else single
     places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1)
     places[cell, replicate, within] = np.arange(len(runs))
-    return Cells(design.columns, [levels for _, levels in coded], codes[first], runs, places, sql)
+    return Cells(columns, [levels for _, levels in coded], codes[first], runs, places, labels, sql)

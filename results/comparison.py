@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from results.alike.matching import alike
 from results.cells import Cells, Codes, distinct, group_means, load_cells
 from results.design import Answer, Design
-from results.intervals import FEWEST_DAYS, Array, block_bootstrap_half_width, mean_of, t_interval
+from results.intervals import FEWEST_DAYS, Array, block_bootstrap_half_width, t_interval
 from results.pairing import Pairs, pair_cells
 
 _ROUNDING = 1e-9
@@ -17,20 +18,24 @@ _ROUNDING = 1e-9
 def compare(
     design: Design,
     baseline: Mapping[str, Any],
-    metric: str = "cost",
+    metric: str | None = "cost",
     by: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Answer:
-    columns, base, among = design.grouping(by), design.chosen(baseline), design.chosen(where)
-    has_days = metric == "cost" and bool(design.units("steps"))
+    """A `metric` of None stands for what the controllers minimise."""
+    columns = design.apart(design.grouping(by), metric, where)
+    base, among = design.chosen(baseline), design.chosen(where)
+    name = metric or design.minimised.name
+    has_days = name == "cost" and bool(design.units("steps"))
     cells = load_cells(design, metric, with_ids=has_days)
     pairs = pair_cells(design, cells, base, among)
     values = cells.values
     differences = values[pairs.cells] - pairs.of_partners(values, np.nan)
 
     first, groups = distinct(pairs.codes[:, cells.indices(columns)])
-    mean, half_width, count = t_interval(group_means(mean_of(differences), groups))
-    notes = pairs.notes + lost_pairs(design, cells, pairs, differences, metric)
+    matched = alike(design, cells, pairs.codes, ~np.isnan(differences), columns, noun="pairs")
+    mean, half_width, count = t_interval(group_means(differences, matched.weights, groups))
+    notes = pairs.notes + lost_pairs(design, cells, pairs, differences, name) + matched.notes
     single = count == 1
     if design.manifest.get("measured") and design.replicate == "seed":
         single |= half_width <= _ROUNDING * np.abs(mean)  # on measured data, seeds may change nothing at all
@@ -40,8 +45,10 @@ def compare(
                 "to generalise to other periods, add window = { count = … } under [sweep]"
             )
     if single.any():
-        half_width[single] = _from_days(design, cells, pairs, groups, single)[single] if has_days else np.nan
-        notes.append(_single_note(half_width[single], metric, has_days))
+        half_width[single] = (
+            _from_days(design, cells, pairs, matched.weights, groups, single)[single] if has_days else np.nan
+        )
+        notes.append(_single_note(half_width[single], name, has_days))
 
     labels = cells.labels(pairs.codes[first], columns).dropna(axis=1, how="all")
     table = labels.assign(difference=mean, ci_low=mean - half_width, ci_high=mean + half_width, pairs=count)
@@ -78,7 +85,9 @@ def _single_note(half_widths: Array, metric: str, has_days: bool) -> str:
     return f"{rows}, which gives no interval; {cure}"
 
 
-def _from_days(design: Design, cells: Cells, pairs: Pairs, groups: Codes, wanted: Any) -> Array:
+def _from_days(
+    design: Design, cells: Cells, pairs: Pairs, weights: Array, groups: Codes, wanted: Any
+) -> Array:
     """For the wanted groups, the half width from the differences in daily cost."""
     days = design.frame(
         "SELECT run_id, (epoch(time) - epoch(start))::BIGINT // 86400 AS day, sum(cost) AS cost\n"
@@ -94,6 +103,9 @@ def _from_days(design: Design, cells: Cells, pairs: Pairs, groups: Codes, wanted
         if wanted[group]:
             left, right = daily[own[rows].ravel()], daily[partners[rows].ravel()]
             same_days = (np.isnan(left) == np.isnan(right)).all(axis=1)
-            series = mean_of((left - right)[same_days], axis=0)
-            half_widths[group] = block_bootstrap_half_width(series[~np.isnan(series)])
+            counted = same_days & (weights[rows].ravel() > 0)
+            gaps, shares = (left - right)[counted], weights[rows].ravel()[counted, None]
+            totals = (shares * ~np.isnan(gaps)).sum(axis=0)
+            series = np.nansum(shares * gaps, axis=0)[totals > 0] / totals[totals > 0]
+            half_widths[group] = block_bootstrap_half_width(series)
     return half_widths

@@ -12,6 +12,8 @@ import pyarrow.parquet as pq
 
 from results.errors import ResultsError
 from results.manifest import read_manifest
+from results.membership import confine
+from results.objective import OBJECTIVE, PLANT, Minimised
 from results.sql import connect, identifier, listed, literal, nearest_column
 
 CONTROLLER = "controller_kind"
@@ -63,8 +65,11 @@ class Design:
             raise ResultsError(f"{folder} holds no runs yet; run the study first")
         try:
             self._connection = connect(folder)
+            self._membership = confine(self._connection, folder, self.manifest)
         except duckdb.Error as error:
             raise ResultsError(f"{folder} cannot be read: {error}") from None
+        if not self._membership.files["runs"]:
+            raise ResultsError(f"no row of {folder} is known to belong to its study; run the study again")
         self.types: dict[str, str] = {row[0]: row[1] for row in self.rows("DESCRIBE runs")}
         declared = self.manifest["axes"]
         self.axes = [
@@ -86,6 +91,7 @@ class Design:
         self.replicate = "window" if windows else "seed"
         self._keys = {key.replace(".", "_"): key for key in self.manifest["resolved"]}
         self._values: dict[str, list[Any]] = {}
+        self._registered = 0
 
     def _execute(self, statement: str) -> duckdb.DuckDBPyConnection:
         try:
@@ -99,10 +105,16 @@ class Design:
     def frame(self, statement: str) -> pd.DataFrame:
         return self._execute(statement).df()
 
+    def register(self, table: pd.DataFrame) -> str:
+        """A name by which queries can read a table."""
+        self._registered += 1
+        self._connection.register(name := f"listed_{self._registered}", table)
+        return name
+
     def units(self, table: str = "runs") -> dict[str, str]:
         """Each column of a table with its unit, or ""; nothing if the folder lacks the table."""
-        first = next((self.folder / table).glob("*.parquet"), None)
-        schema = pq.read_schema(first) if first else []
+        files = self._membership.files[table]
+        schema = pq.read_schema(files[0]) if files else []
         return {column.name: (column.metadata or {}).get(b"unit", b"").decode() for column in schema}
 
     @cached_property
@@ -119,6 +131,33 @@ class Design:
     @property
     def has_gaps(self) -> bool:
         return bool(self.counts[1] or self.unfinished or self.manifest["left_out"])
+
+    @property
+    def stray_notes(self) -> list[str]:
+        """On rows that are not the study's."""
+        notes = []
+        if strays := self._membership.strays:
+            notes.append(
+                f"{strays:,} rows of runs/ do not belong to this study or repeat a run, as when part files are "
+                "copied in, and are left out; running the study again clears them away"
+            )
+        if (surplus := sum(self.counts) - self.manifest["planned_runs"]) > 0:
+            notes.append(
+                f"runs/ holds {surplus:,} more runs than the study planned, and the folder does not record which; "
+                "running the study again clears them away"
+            )
+        return notes
+
+    @cached_property
+    def minimised(self) -> Minimised:
+        # A controller may report an `objective` of its own, but not beside a plant's.
+        if not {OBJECTIVE, "discomfort_k2h"} <= self.types.keys():
+            return Minimised()
+        plants = self.rows(
+            f"SELECT {PLANT}, count({OBJECTIVE}) FROM runs WHERE status = 'ok' GROUP BY ALL ORDER BY ALL"
+        )
+        weighing = tuple(plant for plant, count in plants if count)
+        return Minimised(weighing, tuple(plant for plant, count in plants if not count))
 
     def key(self, column: str) -> str:
         """The study key of a column."""
@@ -171,6 +210,22 @@ class Design:
             cure = f"did you mean {guess}?" if guess else 'choose a column of numbers from "DESCRIBE runs"'
             raise ResultsError(f"{name} is not a measure of {self.folder}; {cure}")
         return name
+
+    def expression(self, metric: str | None) -> str:
+        """A metric in SQL. None stands for what the controllers minimise."""
+        return self.minimised.sql if metric is None else identifier(self.metric(metric))
+
+    def apart(self, columns: Sequence[str], metric: str | None, where: Mapping[str, Any] | None) -> list[str]:
+        """The columns, with the plant before them if the metric would be another quantity on each."""
+        is_needed = (
+            metric is None and self.minimised.is_mixed and PLANT not in [*columns, *self.chosen(where)]
+        )
+        return [*[PLANT] * is_needed, *columns]
+
+    def metric_notes(self, metric: str | None, subject: str) -> list[str]:
+        """That an answer is not in terms of cost, if it is not."""
+        note = f"{subject} of {self.minimised.words}; for money alone, choose the metric cost"
+        return [note] if metric is None and self.minimised.weighing else []
 
     def axis_column(self, name: str) -> str:
         """The column of a swept key, which may be named either way."""

@@ -2,7 +2,8 @@
 
 An answer is a DataFrame with a 95% interval for each estimate. `by` names the axes to keep apart (by default all;
 the rest are averaged over), and `where` holds axes at one value. Whatever an answer leaves out, such as failed
-runs, is told in a `ResultsWarning`.
+runs, is told in a `ResultsWarning`. A `metric` of None stands for what the controllers minimise: `objective` on
+the office, and `cost` elsewhere.
 """
 
 from __future__ import annotations
@@ -59,16 +60,24 @@ class Results:
         """The mean of one or more measures over the replicates."""
         return self._ask("means", metric=metric, by=by, where=where)
 
-    def captured_saving(self, by: By = None, where: Chosen | None = None) -> pd.DataFrame:
+    def captured_saving(
+        self, by: By = None, where: Chosen | None = None, metric: str | None = None
+    ) -> pd.DataFrame:
         """The share of `hindsight`'s saving over `idle` that each other controller captures."""
-        return self._ask("captured_saving", by=by, where=where)
+        return self._ask("captured_saving", by=by, where=where, metric=metric)
 
-    def error_price(self, score: str = "mae_kw", by: By = None, where: Chosen | None = None) -> pd.DataFrame:
+    def error_price(
+        self, score: str = "mae_kw", by: By = None, where: Chosen | None = None, metric: str | None = None
+    ) -> pd.DataFrame:
         """The cost of a kW of forecast error, measured as `mae_kw` or as `crps_kw`."""
-        return self._ask("error_price", score=score, by=by, where=where)
+        return self._ask("error_price", score=score, by=by, where=where, metric=metric)
 
     def enough_scenarios(
-        self, metric: str = "cost", tolerance: float | None = None, by: By = None, where: Chosen | None = None
+        self,
+        metric: str | None = None,
+        tolerance: float | None = None,
+        by: By = None,
+        where: Chosen | None = None,
     ) -> pd.DataFrame:
         """The fewest scenarios not shown to be worse than the best count, or shown to be within `tolerance`."""
         return self._ask("enough_scenarios", metric=metric, tolerance=tolerance, by=by, where=where)

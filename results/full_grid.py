@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from results.alike.matching import alike
 from results.cells import Cells, Codes, distinct, families, matching
 from results.design import Axis, Design, spelled
 from results.intervals import Array, mean_of
@@ -51,7 +52,11 @@ def _spread(codes: Codes, points: Codes) -> tuple[Codes, Codes]:
 
 
 def full_grid(design: Design, cells: Cells) -> FullGrid:
-    by_replicate = cells.by_replicate
+    matched = alike(design, cells, cells.codes, ~np.isnan(cells.values), cells.columns)
+    # If no replicate has every setting, the gaps are filled in below.
+    by_replicate = mean_of(
+        np.where((matched.weights > 0) | (not matched.is_comparable), cells.values, np.nan)
+    )
     by_replicate = by_replicate[:, ~np.isnan(by_replicate).all(axis=0)]
     standing, flat, axes, points = np.arange(len(cells.codes)), np.zeros(len(cells.codes), np.int64), [], []
     for axis in design.axes:
@@ -66,7 +71,7 @@ def full_grid(design: Design, cells: Cells) -> FullGrid:
     values[flat] = by_replicate[standing]
     values = values.reshape(*shape, by_replicate.shape[1])
 
-    notes = []
+    notes = matched.notes * matched.is_comparable
     kept = _without_holes(np.isnan(values).all(axis=-1))
     for axis, found, places in zip(axes, points, kept, strict=True):
         if len(lost := np.delete(found, places, axis=0)):

@@ -8,6 +8,8 @@ from results.errors import ResultsError
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"
+PLANNED = "planned"
+"""The folder with the ids of the study's runs, and the manifest's key for the file in it."""
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

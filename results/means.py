@@ -5,14 +5,16 @@ weather, so only the replicates count as independent.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from results.alike.selection import select
 from results.design import CONTROLLER, Answer, Design
 from results.errors import ResultsError
 from results.intervals import t_factor
+from results.objective import COST
 from results.sql import identifier, listed
 
 IDLE, HINDSIGHT = "idle", "hindsight"
@@ -24,17 +26,31 @@ def _situation(design: Design) -> list[str]:
 
 
 def beside(design: Design, kinds: Sequence[str]) -> str:
-    """What to select from: `runs`, and beside each the cost of its partners, as `idle_cost` or `hindsight_cost`."""
-    source = "runs"
+    """What to select from: `runs`, and beside each its partners' totals, such as `idle_cost`."""
+    source, quantities = "runs", {COST: COST, design.minimised.name: design.minimised.sql}
     for kind in kinds:
-        names = {identifier(column): identifier(f"{kind}_{column}") for column in _situation(design)}
-        source += (
-            f"\n  JOIN (SELECT {', '.join(f'{own} AS {other}' for own, other in names.items())}, "
-            f"min(cost) AS {kind}_cost FROM runs"
-            f"\n        WHERE status = 'ok' AND {CONTROLLER} = '{kind}' GROUP BY ALL)"
-            f"\n    ON {' AND '.join(f'{own} IS NOT DISTINCT FROM {other}' for own, other in names.items())}"
-        )
+        source += _partner(design, kind, quantities)
     return source
+
+
+def _partner(design: Design, kind: str, quantities: Mapping[str, str]) -> str:
+    names = {identifier(column): identifier(f"{kind}_{column}") for column in _situation(design)}
+    selected = [f"{own} AS {other}" for own, other in names.items()]
+    selected += [f"min({value}) AS {kind}_{name}" for name, value in quantities.items()]
+    return (
+        f"\n  JOIN (SELECT {', '.join(selected)} FROM runs"
+        f"\n        WHERE status = 'ok' AND {CONTROLLER} = '{kind}' GROUP BY ALL)"
+        f"\n    ON {' AND '.join(f'{own} IS NOT DISTINCT FROM {other}' for own, other in names.items())}"
+    )
+
+
+def judged(design: Design, metric: str | None) -> tuple[str, str]:
+    """The name and the SQL of what a saving or a price is measured in; by default what the controllers minimise."""
+    if metric is None:
+        return design.minimised.name, design.minimised.sql
+    if metric not in (known := dict.fromkeys([COST, design.minimised.name])):
+        raise ResultsError(f"{metric} is not what a run pays; choose {' or '.join(known)}")
+    return metric, metric
 
 
 def unpartnered(design: Design, kinds: Sequence[str]) -> int:
@@ -50,35 +66,37 @@ def gap_notes(design: Design) -> list[str]:
     return [f"{count:,} runs {what}" for what, count in gaps.items() if count]
 
 
+class Replicates(NamedTuple):
+    """A query with a row for each replicate and each row of a table."""
+
+    sql: str
+    notes: Sequence[str] = ()
+
+
 def per_replicate(
     design: Design,
     values: Mapping[str, str],
     by: Sequence[str],
     where: Sequence[str] = (),
     partners: Sequence[str] = (),
-    along: Sequence[str] = (),
-) -> str:
-    """The query for the mean of each expression in `values`, for each replicate and each value of `by`.
+    along: str = CONTROLLER,
+) -> Replicates:
+    """The mean of each expression in `values`, for each replicate and each value of `by`.
 
-    Runs that lack the first value are left out. If the grid has gaps, only settings that have a run at every
-    value of `along` (some of `by`) are averaged, so that a gap does not pass for an effect.
+    Runs that lack the first value are left out, and the values of `by` average the same settings and replicates.
+    If they cannot all do so, those that differ in `along` alone still do.
     """
-    conditions = ["status = 'ok'", *where, f"isfinite({next(iter(values.values()))})"]
-    source = f"{beside(design, partners)}\n  WHERE {' AND '.join(conditions)}"
-    if along and design.has_gaps:
-        lines = [column for column in by if column not in along]
-        held = [name for axis in design.axes if not set(axis.columns) & set(along) for name in axis.columns]
-        count = f"count(DISTINCT row({listed(along)}))"
-        source = (
-            f"(FROM {source}\n  QUALIFY {count} OVER (PARTITION BY {listed([*lines, *held, *design.replicates])})"
-            f"\n    = {count} OVER ({'PARTITION BY ' + listed(lines) if lines else ''}))"
-        )
-    averages = ", ".join(f"avg({value}) AS {identifier(name)}" for name, value in values.items())
-    return f"SELECT {listed([*by, design.replicates[0]])}, {averages}\n  FROM {source}\n  GROUP BY ALL"
+    valid = f"status = 'ok' AND isfinite({next(iter(values.values()))})"
+    chosen = select(design, by, valid, where, beside(design, partners), along)
+    averages = ", ".join(f"{chosen.mean(value)} AS {identifier(name)}" for name, value in values.items())
+    sql = f"SELECT {listed([*by, design.replicates[0]])}, {averages}\n  FROM {chosen.source}\n  GROUP BY ALL"
+    return Replicates(sql, chosen.notes)
 
 
-def over_replicates(design: Design, replicates: str, names: Sequence[str], by: Sequence[str]) -> Answer:
-    """For each name in a query with a row per replicate: its mean, `…_low` and `…_high`."""
+def over_replicates(
+    design: Design, replicates: Replicates, names: Sequence[str], by: Sequence[str]
+) -> Answer:
+    """For each name in the query: its mean, `…_low` and `…_high`."""
     statistics = [
         f"avg({identifier(name)}) AS {identifier(name)}, "
         f"stddev_samp({identifier(name)}) / sqrt(count({identifier(name)})) "
@@ -86,7 +104,7 @@ def over_replicates(design: Design, replicates: str, names: Sequence[str], by: S
         for name in names
     ]
     selected = ",\n  ".join([*[listed(by)] * bool(by), *statistics, "count(*) AS replicates"])
-    sql = f"WITH each_replicate AS (\n  {replicates})\nSELECT {selected}\n"
+    sql = f"WITH each_replicate AS (\n  {replicates.sql})\nSELECT {selected}\n"
     sql += "FROM each_replicate GROUP BY ALL ORDER BY ALL"
     found = design.frame(sql).query("replicates > 0")
     factor = t_factor(found["replicates"] - 1)
@@ -101,7 +119,7 @@ def over_replicates(design: Design, replicates: str, names: Sequence[str], by: S
             (mean + reach).clip(None, most),
         )
     table = pd.DataFrame(columns | {"replicates": found["replicates"]})
-    return Answer(design.in_order(table, by), sql, gap_notes(design))
+    return Answer(design.in_order(table, by), sql, [*gap_notes(design), *replicates.notes])
 
 
 def means(

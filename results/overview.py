@@ -1,9 +1,12 @@
 """The short table that ends a run: the mean of the main measures at each value of each axis."""
 
-from typing import Any
+import pandas as pd
 
-from results.folder import Results
-from results.sql import identifier, query
+from results.alike.notes import NOT_COMPARABLE, SET_ASIDE
+from results.alike.selection import select
+from results.design import Answer, Design
+from results.objective import OBJECTIVE
+from results.sql import identifier
 
 MEASURES = (
     "cost",
@@ -15,27 +18,43 @@ MEASURES = (
 )
 MOST_VALUES = 12
 """An axis with more values is left to the report."""
+_MOST_NOTES = 3
 
 
-def overview(results: Results) -> tuple[list[str], list[tuple[Any, ...]]]:
-    """Headings and rows. Each mean is over the successful runs that have the axis at that value."""
+def overview(design: Design) -> Answer:
+    """The values of an axis average the same settings and replicates, among the runs that have the axis."""
+    minimised = design.minimised
+    measures = [OBJECTIVE] * bool(minimised.weighing) + [name for name in MEASURES if name in design.types]
+    rows, notes = [], {}
 
-    def fetch(statement: str) -> list[tuple[Any, ...]]:
-        return query(results.folder, statement, lambda answer: answer.fetchall())
+    def means(by: list[str]) -> list[tuple[object, ...]]:
+        having = [f"{identifier(name)} IS NOT NULL" for name in by]
+        chosen = select(design, by, "status = 'ok'", having)
+        notes.update({name: chosen.notes for name in by if chosen.notes})
+        selected = [*map(identifier, by), "count(*)", *map(chosen.mean, measures)]
+        return design.rows(f"SELECT {', '.join(selected)} FROM {chosen.source} GROUP BY ALL ORDER BY ALL")
 
-    present = {row[0] for row in fetch("DESCRIBE runs")}
-    measures = [measure for measure in MEASURES if measure in present]
-    means = ", ".join(["count(*)", *(f"avg({measure})" for measure in measures)])
-    rows: list[tuple[Any, ...]] = []
-    axes = [axis for axis in results.manifest["axes"] if axis.get("role") != "replicate"]
-    for column in (column for axis in axes for column in axis["columns"]):
-        name = identifier(column)
-        found = fetch(
-            f"SELECT {name}, {means} FROM runs WHERE status = 'ok' AND {name} IS NOT NULL "
-            f"GROUP BY 1 ORDER BY 1 LIMIT {MOST_VALUES + 1}"
-        )
-        rows += [(column, *row) for row in found] if len(found) <= MOST_VALUES else []
-    rows = rows or [("all", "", *row) for row in fetch(f"SELECT {means} FROM runs WHERE status = 'ok'")]
-    headings = ["axis", "value", "runs", *measures]
-    shown = [index for index in range(len(headings)) if index < 4 or any(row[index] for row in rows)]
-    return [headings[index] for index in shown], [tuple(row[index] for index in shown) for row in rows]
+    for column in design.columns:
+        if len(design.values(column)) <= MOST_VALUES:
+            rows += [(column, *row) for row in means([column])]
+    rows = rows or [("all", "", *row) for row in means([])]
+    table = pd.DataFrame(rows, columns=["axis", "value", "runs", *measures], dtype=object)
+    shown = [name for name in table if name not in MEASURES[1:] or table[name].any()]
+    told = _told(notes)
+    if minimised.is_mixed:
+        told.append(f"{OBJECTIVE} is the mean over the runs on the {', '.join(minimised.weighing)} alone")
+    return Answer(table[shown], "", told)
+
+
+def _told(notes: dict[str, list[str]]) -> list[str]:
+    """Listed cases leave gaps along most of their keys, and a note for each would bury the table."""
+    told = [f"along {column}: {note}" for column, some in notes.items() for note in some]
+    if len(told) <= _MOST_NOTES:
+        return told
+    unlike = [column for column, some in notes.items() if any(NOT_COMPARABLE in note for note in some)]
+    trimmed = [column for column, some in notes.items() if any(SET_ASIDE in note for note in some)]
+    told = [
+        f"so that values average the same settings, runs are set aside along {', '.join(trimmed)}"
+    ] * bool(trimmed)
+    told += [f"some values of {', '.join(unlike)} share no setting, and are not comparable"] * bool(unlike)
+    return [f"{note}; `gridsweep measure DIR means --by COLUMN` says which" for note in told]

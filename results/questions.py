@@ -33,6 +33,7 @@ def answer(folder: Path, question: str, **arguments: Any) -> Answer:
         found = resolve_name(QUESTIONS[question])(design, **arguments)
         if question == "compare":
             found.notes.extend(notices(design, Scope.of(design, **arguments)))
+        found.notes.extend(design.stray_notes)
         return found
 
     found = rereading(folder, ask)

@@ -1,14 +1,17 @@
 """Writing a result folder. One driver at a time holds it."""
 
 import errno
+import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from results import manifest
@@ -17,7 +20,7 @@ from results.errors import ResultsError
 from results.sql import TABLES
 from results.table import Table
 
-_OWN_NAMES = {*TABLES, "archive", "damaged", manifest.NAME}
+_OWN_NAMES = {*TABLES, "archive", "damaged", manifest.NAME, manifest.PLANNED}
 _LOCK_WAIT_SECONDS = 0.5
 """`is_held` takes the lock for an instant, which must not turn a driver away."""
 
@@ -106,10 +109,22 @@ class Store:
             shutil.rmtree(self.runs.staging, ignore_errors=True)
             lock.release()
 
-    def write_manifest(self, contents: dict[str, Any]) -> None:
-        text = json.dumps({"format_version": manifest.FORMAT_VERSION} | contents, indent=2, default=_plain)
+    def write_manifest(self, contents: dict[str, Any], run_ids: Sequence[str]) -> None:
+        """The list of planned runs is named by its contents, so that no manifest is read with another's list."""
+        digest = hashlib.sha256(" ".join(run_ids).encode()).hexdigest()[:16]
+        planned = self.folder / manifest.PLANNED / f"{digest}.parquet"
+        planned.parent.mkdir(exist_ok=True)
+        listing = pa.BufferOutputStream()
+        pq.write_table(pa.table({"run_id": pa.array(run_ids, pa.string())}), listing, compression="zstd")
+        written = listing.getvalue().to_pybytes()
+        if not planned.exists() or planned.read_bytes() != written:
+            with appearing(planned, self.runs.staging) as temporary:
+                temporary.write_bytes(written)
+        contents = {"format_version": manifest.FORMAT_VERSION, **contents, manifest.PLANNED: planned.name}
         with appearing(self.folder / manifest.NAME, self.runs.staging) as temporary:
-            temporary.write_text(text + "\n", encoding="utf-8")
+            temporary.write_text(json.dumps(contents, indent=2, default=_plain) + "\n", encoding="utf-8")
+        for earlier in set(planned.parent.glob("*.parquet")) - {planned}:
+            earlier.unlink()
 
     def compact(self, most_small_files: int) -> None:
         """Merge small files. With no room for the merged file, they stay as they are."""

@@ -1,15 +1,17 @@
-"""The price of forecast error: the slope of cost on MAE or CRPS.
+"""The price of forecast error: the slope of cost, or of the plant's objective, on MAE or CRPS.
 
 A line is fitted within each replicate and each setting of the other axes, where only the forecast differs. A line
 through all runs would mistake hard weather, which raises both the error and the cost, for an effect of the error.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from results.alike.selection import Selection, select
 from results.design import Answer, Design
 from results.errors import ResultsError
-from results.means import over_replicates
+from results.means import Replicates, judged, over_replicates
 from results.sql import listed
 
 SCORES = ("mae_kw", "crps_kw")
@@ -35,6 +37,7 @@ def error_price(
     score: str = "mae_kw",
     by: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
+    metric: str | None = None,
 ) -> Answer:
     if score not in SCORES:
         raise ResultsError(f"{score} is no score of a forecast; choose {' or '.join(SCORES)}")
@@ -44,17 +47,39 @@ def error_price(
             f'{design.folder} has one forecast only; sweep "forecast.error_scale" to price its error'
         )
     held = [column for column in design.columns if column not in varied]
-    columns = held if by is None else design.grouping(by)
+    columns = design.apart(held if by is None else design.grouping(by), metric, where)
     if crossed := [column for column in columns if column in varied]:
         raise ResultsError(f"the slope is taken along {crossed[0]}; leave it out of `by`")
-    conditions = ["status = 'ok'", "isfinite(cost)", f"isfinite({score})", *design.conditions(where)]
-    least_range = "1e-9" if _SCALE in varied else f"{_LEAST_RANGE} * max({score})"
-    replicates = (
-        f"SELECT {listed([*columns, design.replicates[0]])}, avg(slope) AS cost_per_kw FROM (\n"
-        f"    SELECT {listed([*held, *design.replicates])}, regr_slope(cost, {score}) AS slope\n"
-        f"    FROM runs WHERE {' AND '.join(conditions)}\n"
-        f"    GROUP BY ALL HAVING max({score}) - min({score}) > {least_range})\n  GROUP BY ALL"
+    _, value = judged(design, metric)
+    valid = f"status = 'ok' AND isfinite({value}) AND isfinite({score})"
+    line = listed([*held, *design.replicates])
+
+    def is_wide(window: str = "") -> str:
+        most, least = (f"{end}({score}){window}" for end in ("max", "min"))
+        return f"{most} - {least} > " + ("1e-9" if _SCALE in varied else f"{_LEAST_RANGE} * {most}")
+
+    # A setting with a single forecast has no slope, and must not hold the other rows to that forecast.
+    has_slope = is_wide(f" FILTER ({valid}) OVER line")
+    among = " AND ".join(design.conditions(where)) or "true"
+    sloped = (
+        f"(SELECT *, {has_slope} AS has_slope\n"
+        f"    FROM runs WHERE {among} WINDOW line AS (PARTITION BY {line}))"
     )
-    answer = over_replicates(design, replicates, ["cost_per_kw"], columns)
+
+    def prices(chosen: Selection) -> Answer:
+        weight = ", sum(run_weight) AS run_weight" * chosen.is_weighted
+        replicates = (
+            f"SELECT {listed([*columns, design.replicates[0]])}, {chosen.mean('slope')} AS cost_per_kw FROM (\n"
+            f"    SELECT {line}, regr_slope({value}, {score}) AS slope{weight}\n    FROM {chosen.source}\n"
+            f"    GROUP BY ALL HAVING {is_wide()})\n  GROUP BY ALL"
+        )
+        return over_replicates(design, Replicates(replicates, chosen.notes), ["cost_per_kw"], columns)
+
+    answer = prices(chosen := select(design, columns, f"{valid} AND has_slope", (), sloped))
+    if chosen.notes and len((each := prices(select(design, (), valid, (), sloped))).table) > len(
+        answer.table
+    ):
+        note = "the rows share too few forecasts for a slope, so each is over its own, and they are not comparable"
+        answer = replace(each, notes=[*each.notes, note])
     table = answer.table.rename(columns={"cost_per_kw_low": "ci_low", "cost_per_kw_high": "ci_high"})
-    return Answer(table, answer.sql, answer.notes)
+    return Answer(table, answer.sql, design.metric_notes(metric, "the prices are in units") + answer.notes)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from results.alike.matching import alike
 from results.cells import distinct, group_means, load_cells
 from results.comparison import lost_pairs
 from results.design import Answer, Design, equal_to
 from results.errors import ResultsError
-from results.intervals import mean_of, t_interval
+from results.intervals import t_interval
 from results.pairing import pair_cells
 from results.sql import identifier
 
@@ -62,10 +63,11 @@ def grid_deviation(
     first, groups = distinct(pairs.codes[:, cells.indices(columns)])
     labels = cells.labels(pairs.codes[first], columns).dropna(axis=1, how="all")
     table = labels.copy()
+    matched = alike(design, cells, pairs.codes, ~np.isnan(measured[_MEASURES[-1]]), columns, noun="pairs")
     for name, values in measured.items():
-        mean, reach, count = t_interval(group_means(mean_of(values), groups))
+        mean, reach, count = t_interval(group_means(values, matched.weights * ~np.isnan(values), groups))
         table[name], table[f"{name}_low"], table[f"{name}_high"] = mean, mean - reach, mean + reach
     notes = pairs.notes + lost_pairs(
         design, cells, pairs, measured[_MEASURES[-1]], "steps in common with its partner"
     )
-    return Answer(design.in_order(table.assign(pairs=count), list(labels)), sql, notes)
+    return Answer(design.in_order(table.assign(pairs=count), list(labels)), sql, notes + matched.notes)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.cells import LACKING, distinct, load_cells
+from results.alike.matching import alike
+from results.cells import LACKING, distinct, group_means, load_cells
 from results.design import Answer, Design
 from results.errors import ResultsError
 from results.intervals import ALPHA, Array, mean_of, t_interval
@@ -22,7 +23,7 @@ _COLUMNS = ["enough", "best", "difference", "ci_low", "ci_high", "pairs"]
 
 def enough_scenarios(
     design: Design,
-    metric: str = "cost",
+    metric: str | None = None,
     tolerance: float | None = None,
     by: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -33,38 +34,49 @@ def enough_scenarios(
             f'{design.folder} has no scenario counts to choose from; sweep "controller.scenarios"'
         )
     if tolerance is not None and not tolerance >= 0:
-        raise ResultsError(f"the tolerance is {tolerance}; give 0 or more, in the unit of {metric}")
+        raise ResultsError(
+            f"the tolerance is {tolerance}; give 0 or more, in the unit of {metric or design.minimised.name}"
+        )
     moving = [SCENARIOS, *design.tied_to([SCENARIOS], design.siblings(SCENARIOS))]
     held = [column for column in design.columns if column not in moving]
     columns = held if by is None else [column for column in design.grouping(by) if column in held]
+    columns = design.apart(columns, metric, where)
     cells = load_cells(design, metric, design.chosen(where))
     index = cells.columns.index(SCENARIOS)
     having = cells.codes[:, index] != LACKING
-    codes, values = cells.codes[having], cells.by_replicate[having]
-    first, settings = distinct(codes[:, cells.indices(held)])
-    grid = np.full((len(first), len(cells.levels[index]), values.shape[1]), np.nan)
-    grid[settings, codes[:, index]] = values
+    codes, values = cells.codes[having], cells.values[having]
+    leading, groups = distinct(codes[:, cells.indices(columns)])
+    first, points = distinct(np.column_stack([groups, codes[:, index]]))
+    counts, valid = cells.levels[index].to_numpy(int), ~np.isnan(values)
+    notes = design.metric_notes(metric, "the counts are judged in terms") + gap_notes(design)
+    # A count that failed throughout one row is no choice in the others either.
+    succeeded = np.bincount(points, valid.any(axis=(1, 2))) > 0
+    lost = np.unique(codes[first[~succeeded & np.isin(groups[first], groups[first[succeeded]])], index])
+    if len(lost) and len(counts) - len(lost) > 1:
+        valid[np.isin(codes[:, index], lost)] = False
+        notes.append(
+            f"{SCENARIOS} = {', '.join(map(str, counts[lost]))} is set aside, as a row has no result there"
+        )
+    matched = alike(design, cells, codes, valid, [*columns, SCENARIOS], SCENARIOS)
+    grid = np.full((len(leading), len(counts), values.shape[1]), np.nan)
+    grid[groups[first], codes[first, index]] = group_means(values, matched.weights, points)
 
-    leading, groups = distinct(codes[first][:, cells.indices(columns)])
-    counts = cells.levels[index].to_numpy(int)
     chosen = {
-        group: choice
-        for group, rows in pd.Series(groups).groupby(groups).indices.items()
-        if (choice := _choose(grid[rows], counts, tolerance))
+        group: choice for group, rows in enumerate(grid) if (choice := _choose(rows, counts, tolerance))
     }
-    labels = cells.labels(codes[first][leading[list(chosen)]], columns)
+    labels = cells.labels(codes[leading[list(chosen)]], columns)
     table = labels.join(pd.DataFrame(chosen.values(), columns=_COLUMNS))
-    notes = gap_notes(design)
+    notes += matched.notes
     if (table["pairs"] < 2).any():
         notes.append("a single replicate cannot show that fewer scenarios do as well; add seeds or windows")
     return Answer(design.in_order(table, columns), cells.sql, notes)
 
 
 def _choose(grid: Array, counts: np.ndarray, tolerance: float | None) -> tuple[float, ...] | None:
-    """From (settings, counts, replicates). Only what was run at every count is compared."""
-    tried = ~np.isnan(grid).all(axis=(0, 2))
-    grid, counts = grid[:, tried], counts[tried]
-    values = mean_of(np.where(np.isnan(grid).any(axis=1, keepdims=True), np.nan, grid), axis=0)
+    """From (counts, replicates). Only the replicates that have every count are compared."""
+    tried = ~np.isnan(grid).all(axis=1)
+    grid, counts = grid[tried], counts[tried]
+    values = np.where(np.isnan(grid).any(axis=0), np.nan, grid)
     if len(counts) < 2 or np.isnan(values).all():
         return None
     best = int(np.argmin(mean_of(values)))

@@ -7,13 +7,18 @@ A notice is a function from a design and a scope to sentences, which start in lo
 from collections.abc import Callable, Iterable
 
 from results.design import Design
+from results.notices.comfort import cost_beside_comfort
 from results.notices.fallbacks import frequent_fallbacks
 from results.notices.flat_axes import flat_axes
 from results.notices.scope import Scope
 
 __all__ = ["Scope", "notices"]
 
-NOTICES: tuple[Callable[[Design, Scope], Iterable[str]], ...] = (frequent_fallbacks, flat_axes)
+NOTICES: tuple[Callable[[Design, Scope], Iterable[str]], ...] = (
+    cost_beside_comfort,
+    frequent_fallbacks,
+    flat_axes,
+)
 
 
 def notices(design: Design, scope: Scope | None = None) -> list[str]:

@@ -21,5 +21,6 @@ def frequent_fallbacks(design: Design, scope: Scope) -> Iterator[str]:
     for kind, often, settings, mean, most in design.rows(sql):
         share = f"{mean:.0%} of its steps"
         if often < settings:
-            share = f"over {_LARGE_SHARE:.0%} of its steps in {often:,} of {settings:,} settings (at most {most:.0%})"
+            share = f"over {_LARGE_SHARE:.0%} of its steps (at most {most:.0%})"
+            share += f" in {often:,} of {settings:,} settings"
         yield f"{kind} fell back in {share}, so its results are partly those of its fallback; see fallback_rate"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from results.design import Design, applying_to, equal_to
+from results.objective import COST
 from results.sql import identifier
 
 
@@ -35,4 +36,5 @@ class Scope:
             having = " OR ".join(f"{identifier(name)} IS NOT NULL" for name in base)
             partners = equal_to(base) + applying_to({name: among[name] for name in among if name not in free})
             chosen = [f"({' AND '.join([f'({having})', *chosen])} OR {' AND '.join(partners)})"]
+        metric = metric or (COST if base else None)
         return cls(base, metric, design.grouping(by), among, " AND ".join(["status = 'ok'", *chosen]))

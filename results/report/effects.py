@@ -33,7 +33,7 @@ class Effect(NamedTuple):
 def effects(outline: Outline, replicates: pd.DataFrame, methods: list[str], column: str) -> list[Effect]:
     """Paired differences from the first value, for the methods that the axis moves most.
 
-    `replicates` has a cost and its parts for each method, value and replicate.
+    `replicates` has the outline's quantity, the cost and its parts for each method, value and replicate.
     Of numbers, the last alone is compared.
     """
     design, found = outline.design, []
@@ -49,7 +49,7 @@ def effects(outline: Outline, replicates: pd.DataFrame, methods: list[str], colu
     for who, rows in zip(names, curves, strict=True):
         levels = list(rows[column].unique())
         grid = (
-            rows.pivot(index=column, columns=design.replicates[0], values="cost")
+            rows.pivot(index=column, columns=design.replicates[0], values=outline.quantity)
             .reindex(levels)
             .to_numpy(float)
         )
@@ -63,8 +63,9 @@ def effects(outline: Outline, replicates: pd.DataFrame, methods: list[str], colu
             for at in compared
             if np.isfinite(mean[at])
         ]
-        text = f"{who or 'a run'} costs {in_words(changes)} than with {value_name(column, levels[0])}"
-        if is_significant and len(compared) == 1:
+        verb = outline.verb(rows.iloc[0])
+        text = f"{who or 'a run'} {verb} {in_words(changes)} than with {value_name(column, levels[0])}"
+        if is_significant and len(compared) == 1 and verb == "costs":
             text += _main_part(outline, *(rows[rows[column] == levels[at]] for at in (0, *compared)))
         has_optimum = design.is_numeric(column) and column != SCENARIOS  # which has a section of its own
         if has_optimum and 0 < (least := int(np.argmin(mean_of(grid)))) < len(levels) - 1:

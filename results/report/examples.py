@@ -10,7 +10,8 @@ from results.example_columns import MEAN, QUANTILES, UNITS
 from results.figures.curves import Scale
 from results.figures.series import Band
 from results.intervals import Array
-from results.report.outline import PLANT, Outline, numbers
+from results.objective import PLANT
+from results.report.outline import Outline, numbers
 from results.report.wording import setting_name
 from results.sql import listed, literal
 
@@ -33,7 +34,8 @@ def comparable(outline: Outline) -> pd.DataFrame:
     runs = design.frame(
         f"SELECT {listed(columns)} FROM (SELECT *, {uses} AS uses FROM runs WHERE status = 'ok')\n"
         "WHERE run_id IN (SELECT run_id FROM examples)\n"
-        f"ORDER BY crps_kw > 0 DESC NULLS LAST, {CONTROLLER} = 'idle', {PLANT}, uses DESC, cost, run_id"
+        f"ORDER BY crps_kw > 0 DESC NULLS LAST, {CONTROLLER} = 'idle', {PLANT}, uses DESC, "
+        f"{design.minimised.sql}, run_id"
     )
     if runs.empty:
         return runs

@@ -12,12 +12,13 @@ import pandas as pd
 from results.design import CONTROLLER, Answer, Axis, Design, applying_to
 from results.errors import ResultsError
 from results.figures.curves import Line
-from results.means import HINDSIGHT, IDLE, unpartnered
+from results.means import HINDSIGHT, IDLE, judged, unpartnered
+from results.objective import COST, PLANT
 from results.report.wording import UNSCALED, capitalised, counted, in_words, name_of, value_name
 from results.sensitivity import sensitivity
 from results.sql import identifier, listed
 
-PLANT, PERFECT_STEPS = "plant_kind", "forecast_perfect_steps"
+PERFECT_STEPS = "forecast_perfect_steps"
 DISCOMFORT = "discomfort_k2h"
 MOST_LINES = 8
 MOST_PANELS = 6
@@ -29,6 +30,10 @@ _MOST_SITUATIONS = 3
 class Outline:
     def __init__(self, design: Design) -> None:
         self.design = design
+        self.quantity = design.minimised.name
+        """What methods are judged by: cost, or the objective."""
+        self.pooled = COST if design.minimised.is_mixed else self.quantity
+        """What they are judged by where plants are not kept apart."""
         self.units = design.units("forecast_scores") | design.units("examples") | design.units()
         self.sampled = [column for axis in design.axes if axis.sampled for column in axis.columns]
         self.varied = [column for column in design.columns if len(design.values(column)) > 1]
@@ -112,12 +117,22 @@ class Outline:
             ["violation_rate", *["peak_import_kw"] * ("cost_demand" in self.parts), DISCOMFORT]
         )
 
-    def cost(self, partners: Sequence[str]) -> tuple[dict[str, str], str]:
-        """The cost above a partner's: its name and expression, and a label for it."""
+    def outcome(self, partners: Sequence[str], quantity: str | None = None) -> tuple[dict[str, str], str]:
+        """What methods are judged by, above a partner's: its name and expression, and a label for it."""
+        name, value = judged(self.design, quantity)
         if not partners:
-            return {"cost": "cost"}, self.label("cost")
+            return {name: value}, self.label(name)
         words = "above hindsight" if partners[0] == HINDSIGHT else "minus idle's"
-        return {f"cost_above_{partners[0]}": f"cost - {partners[0]}_cost"}, f"Cost {words} ({self.money})"
+        above = {f"{name}_above_{partners[0]}": f"{value} - {partners[0]}_{name}"}
+        return above, f"{capitalised(name)} {words} ({self.money})"
+
+    def outcomes(self, partners: Sequence[str]) -> dict[str, str]:
+        """The same for a table, with the cost after it if that is another quantity."""
+        return self.outcome(partners)[0] | self.outcome(partners, COST)[0]
+
+    def verb(self, row: pd.Series) -> str:
+        """What a setting does to its quantity, as in "mpc costs 2 less"."""
+        return "costs" if self.design.minimised.on(row.get(PLANT)) == COST else "has an objective that is"
 
     @cached_property
     def parts(self) -> list[str]:
@@ -139,7 +154,7 @@ class Outline:
     @cached_property
     def shares(self) -> Answer | None:
         try:
-            return sensitivity(self.design) if self.varied else None
+            return sensitivity(self.design, self.pooled) if self.varied else None
         except ResultsError:
             return None
 

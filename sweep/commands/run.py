@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-import results
 from sweep.api import carry_out, problem_reporting, why_stopped
 from sweep.commands.options import Address, Out, Settings, StudyName, Workers, planned
-from sweep.commands.printing import print_rows
+from sweep.commands.printing import print_answer
 
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to write DIR/report.html.")]
 _ERRORS_SHOWN = 3
@@ -39,9 +38,9 @@ def command(
     if tally.stopped_early:
         typer.echo(why_stopped(tally), err=True)
     elif failed < tally.planned:
-        print_rows(*overview(results.load(folder)))
-        for notice in notices(Design(folder)):
-            typer.echo(f"warning: {notice}", err=True)
+        summary = overview(design := Design(folder))
+        summary.notes.extend(notices(design))
+        print_answer(summary, "table")
     if report:
         problem = problem_reporting(folder)
         typer.echo(f"warning: {problem}" if problem else f"report: {folder / 'report.html'}", err=True)

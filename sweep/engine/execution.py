@@ -100,7 +100,8 @@ class Session:
         with suppress(ValueError):  # on another drive
             inputs = Path(os.path.relpath(inputs, self.folder.resolve()))
         self.store.write_manifest(
-            {**manifest_of(plan, schemas), "study_folder": inputs.as_posix(), **(extra or {})}
+            {**manifest_of(plan, schemas), "study_folder": inputs.as_posix(), **(extra or {})},
+            [run.run_id for run in plan.runs],
         )
 
     def _compute(

@@ -67,6 +67,16 @@ def test_a_failed_run_does_not_turn_its_weather_into_an_effect(tmp_path):
     runs = runs.assign(cost=100.0 * runs["seed"] + runs["plant_a"], status=["failed"] + ["ok"] * 149)
     with pytest.warns(ResultsWarning) as told:
         table = shares(saved(tmp_path, runs))
+    assert any(str(warning.message).endswith("no match for: seed = 0") for warning in told)
+    assert list(table["total"]) == pytest.approx([1, 0], abs=1e-9)
+
+
+def test_gaps_are_filled_in_if_no_seed_has_every_setting(tmp_path):
+    runs = grid(plant_a=range(5), plant_b=range(5), seed=range(6))
+    failed = (runs.index % 7 == 0) & (runs.index < 36)
+    runs = runs.assign(cost=runs["plant_a"] + 0.1 * runs["seed"], status=np.where(failed, "failed", "ok"))
+    with pytest.warns(ResultsWarning) as told:
+        table = shares(saved(tmp_path, runs))
     assert any("filled in" in str(warning.message) for warning in told)
     assert list(table["total"]) == pytest.approx([1, 0], abs=0.01)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from results.alike.selection import select
 from results.design import CONTROLLER, Answer, plain, spelled
 from results.figures.curves import Line, Scale, curves
 from results.means import gap_notes
@@ -22,8 +23,7 @@ _SQL = """WITH so_far AS (
   SELECT {columns},
     sum(steps.cost) OVER earlier AS cost_so_far, count(*) OVER earlier AS step, count(*) OVER run AS steps,
     epoch(max(time) OVER run - min(time) OVER run) / 3600 / (count(*) OVER run - 1) AS step_hours
-  FROM steps JOIN (FROM runs WHERE status = 'ok' AND (
-    {chosen}){paired}) USING (run_id)
+  FROM steps JOIN (FROM {runs}) USING (run_id)
   WINDOW run AS (PARTITION BY run_id), earlier AS (PARTITION BY run_id ORDER BY time))
 SELECT {columns},
   step * step_hours AS hours, avg(cost_so_far) AS cost_so_far, count(*) AS replicates
@@ -50,10 +50,8 @@ def sections(outline: Outline) -> Iterator[Section]:
         return
     wanted = pd.concat([chosen for *_, chosen in drawn]).drop_duplicates()
     either = "\n    OR ".join(_condition(row) for _, row in wanted.astype(object).iterrows())
-    # Only the replicates that every setting has are averaged, so that a gap does not pass for an effect.
-    count = f"count(DISTINCT row({listed(columns)})) OVER (PARTITION BY {listed(design.replicates)})"
-    paired = f"\n    QUALIFY {count} = {len(wanted)}" * design.has_gaps
-    sql = _SQL.format(columns=listed(columns), chosen=either, paired=paired, most=_MOST_TIMES)
+    selected = select(design, columns, "status = 'ok'", [f"(\n    {either})"])
+    sql = _SQL.format(columns=listed(columns), runs=selected.source, most=_MOST_TIMES)
     if (table := design.frame(sql)).empty:
         return
     found = {_condition(first[columns]): rows for first, rows in groups(table, columns)}
@@ -72,10 +70,10 @@ def sections(outline: Outline) -> Iterator[Section]:
         rest = [name for name in columns if name not in (key, *outline.plants)]
         if shared := setting_name(chosen.astype(object).bfill().iloc[0], rest):
             held.append(f"By {name_of(key)}, at {shared}.")
-    over = f"{design.replicate}s" + " that all these settings have" * design.has_gaps
-    caption = f"Means over the {over}. Within a panel, one key alone differs."
+    caption = f"Means over the {design.replicate}s. Within a panel, one key alone differs."
     caption = " ".join([caption, *dict.fromkeys(held)])
-    yield Section("cost_over_time", "Cost over time", caption, Answer(table, sql, gap_notes(design)), panels)
+    answer = Answer(table, sql, gap_notes(design) + selected.notes)
+    yield Section("cost_over_time", "Cost over time", caption, answer, panels)
 
 
 def _contrasts(outline: Outline, settings: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from results.alike.selection import select
 from results.design import Answer, Design, applying_to
 from results.figures.curves import Line, Scale, curves
-from results.means import over_replicates
+from results.means import Replicates, over_replicates
+from results.objective import PLANT
 from results.report.autocorrelation import autocorrelation_sections
 from results.report.histograms import histogram_sections
-from results.report.outline import MOST_LINES, PERFECT_STEPS, PLANT, Outline, groups, numbers
+from results.report.outline import MOST_LINES, PERFECT_STEPS, Outline, groups, numbers
 from results.report.section import Section
 from results.report.wording import in_words, percent, setting_names
 from results.sql import listed
@@ -25,26 +27,30 @@ _MOST_ROWS = 100
 _MOST_TOLD = 4
 
 
-def _forecasts(design: Design, held: dict[str, Any]) -> str:
-    """What to select from. Controllers with other horizons have their own copy of a forecast; it counts once."""
+def _forecasts(design: Design, held: dict[str, Any], by: list[str]) -> tuple[str, list[str]]:
+    """What to select from, and notes. Controllers with other horizons have copies of a forecast; it counts once."""
     known = design.units("forecast_scores")
     keys = [name for name in known if name.startswith(("site_", "forecast_")) and name != "forecast_id"]
-    keys += [] if design.manifest.get("measured") else ["seed"]
+    seed = ", 0 AS seed" if design.manifest.get("measured") else ", seed"
     # `verify` may have scored others, which no axis of the runs tells apart.
     conditions = ["forecast_id IN (SELECT forecast_id FROM runs)", *applying_to(held)]
+    each = (
+        f"(SELECT arg_max(forecast_id, (lead_hours, forecast_id)) AS forecast_id, {listed(keys)}{seed}\n"
+        f"    FROM forecast_scores WHERE {' AND '.join(conditions)} GROUP BY ALL)"
+    )
+    chosen = select(design, by, "true", (), each, table="forecast_scores")
     return (
-        "(FROM forecast_scores WHERE forecast_id IN (\n"
-        "    SELECT arg_max(forecast_id, (lead_hours, forecast_id)) FROM forecast_scores\n"
-        f"    WHERE {' AND '.join(conditions)}\n    GROUP BY {listed(keys)}))"
+        f"(FROM forecast_scores WHERE forecast_id IN (\n    SELECT forecast_id FROM {chosen.source}))",
+        chosen.notes,
     )
 
 
-def _scores(design: Design, forecasts: str, by: list[str]) -> Answer:
+def _scores(design: Design, forecasts: str, by: list[str], notes: list[str]) -> Answer:
     averages = ", ".join(f"{average} AS {name}" for name, average in _AVERAGES.items())
     replicates = f"SELECT {listed([*by, design.replicates[0]])}, {averages}\n  FROM {forecasts} GROUP BY ALL"
-    answer = over_replicates(design, replicates, list(_AVERAGES), by)
+    answer = over_replicates(design, Replicates(replicates), list(_AVERAGES), by)
     ends = [name + end for name in _AVERAGES if name not in _WITH_INTERVALS for end in ("_low", "_high")]
-    return Answer(answer.table.drop(columns=ends), answer.sql)
+    return Answer(answer.table.drop(columns=ends), answer.sql, notes)
 
 
 def _across_leads(design: Design, forecasts: str, by: list[str], scope: str) -> Section:
@@ -93,14 +99,15 @@ def sections(outline: Outline) -> Iterator[Section]:
     free = [name for name in outline.plants if name in known] + free
     listed_by = outline.widened([], free, _MOST_ROWS, ["crps_kw"])
     all_held = held | outline.held(listed_by)
-    all_forecasts = _forecasts(design, all_held)
-    answer = _scores(design, all_forecasts, listed_by)
+    all_forecasts, notes = _forecasts(design, all_held, listed_by)
+    answer = _scores(design, all_forecasts, listed_by, notes)
     if answer.table.empty:
         return
 
     by = outline.widened([], free, MOST_LINES, ["crps_kw"])
     held |= outline.held(by)
-    forecasts = _forecasts(design, held)
+    forecasts, drawn_notes = _forecasts(design, held, by)
+    answer.notes.extend(f"in the figures, {note}" for note in drawn_notes if note not in notes)
     means = ", ".join(f"avg({name}) AS {name}" for name in _BY_LEAD)
     by_lead = design.frame(
         f"SELECT {listed([*by, 'lead_hours'])}, {means} FROM {forecasts} GROUP BY ALL ORDER BY lead_hours"

@@ -10,6 +10,7 @@ from results.figures.curves import Scale, curves, is_wide
 from results.figures.panel import Panel
 from results.measures.risk import DISCARD, OBSERVED, frontier
 from results.measures.scenario_count import SCENARIOS
+from results.objective import COST
 from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers, with_undrawn
 from results.report.section import Section
 from results.report.wording import capitalised, name_of, setting_names
@@ -27,7 +28,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     by = outline.widened(
         [name for name in outline.beside([DISCARD]) if name not in tied], own, _MOST_VARIANTS, [DISCARD]
     )
-    cost, label = outline.cost(outline.partners)
+    cost, label = outline.outcome(outline.partners, COST)
     violation = OBSERVED if outline.occurring([OBSERVED]) else "violation_rate"
     answer = frontier(design, violation, by, outline.held(by), outline.partners)
     variants = answer.table.groupby(by or np.zeros(len(answer.table)), dropna=False)[DISCARD]

@@ -8,6 +8,7 @@ from results.figures.curves import Scale, curves, shared_limits
 from results.figures.panel import Panel
 from results.means import means
 from results.measures.error_price import error_price, varied_for
+from results.objective import COST
 from results.report.outline import (
     MOST_LINES,
     MOST_PANELS,
@@ -19,7 +20,7 @@ from results.report.outline import (
     with_undrawn,
 )
 from results.report.section import Section
-from results.report.wording import estimate, name_of, setting_names
+from results.report.wording import capitalised, estimate, name_of, setting_names
 
 _SCALE = "forecast_error_scale"
 _MOST_POINTS = 2000
@@ -47,8 +48,12 @@ def _against_crps(outline: Outline, forecast: list[str]) -> Iterator[Section]:
     along = [column for column in forecast if column not in by_line]
     by_panel = outline.beside(forecast)
     by = [*by_panel, *by_line, *along]
-    cost, label = outline.cost(outline.partners)
-    answer = means(design, {"crps_kw": "crps_kw", "mae_kw": "mae_kw"} | cost, by, (), outline.partners)
+    cost, label = outline.outcome(outline.partners)
+    values = {"crps_kw": "crps_kw", "mae_kw": "mae_kw"} | outline.outcomes(outline.partners)
+    answer, title = (
+        means(design, values, by, (), outline.partners),
+        f"{capitalised(outline.quantity)} against CRPS",
+    )
     forecasts = answer.table.groupby(by_panel or np.zeros(len(answer.table)), dropna=False)["crps_kw"]
     if (table := answer.table[forecasts.transform("size") > 1]).empty:
         return
@@ -60,16 +65,16 @@ def _against_crps(outline: Outline, forecast: list[str]) -> Iterator[Section]:
             line_of(some, numbers(some, "crps_kw"), next(iter(cost)), each["line"], styles[each["line"]])
             for each, some in groups(rows.iloc[:: -(-len(rows) // _MOST_POINTS)], by_line)
         ]
-        drawn.append((first["panel"] or "Cost against CRPS", lines))
+        drawn.append((first["panel"] or title, lines))
     limits = None if outline.plants else shared_limits([line for _, lines in drawn for line in lines])
     x, y = Scale(outline.label("crps_kw")), Scale(label, limits=limits)
-    panels = [curves(title, lines, x, y, marks="bands" if joined else "points") for title, lines in drawn]
+    panels = [curves(name, lines, x, y, marks="bands" if joined else "points") for name, lines in drawn]
     caption = (
         f"One point for each forecast{', joined along the error scale' * joined}. {outline.scope(by, {})}"
     )
     yield Section(
         "cost_against_crps",
-        "Cost against CRPS",
+        title,
         caption,
         with_undrawn(answer, table["panel"].nunique()),
         panels,
@@ -90,17 +95,18 @@ def _price(outline: Outline, score: str) -> Iterator[Section]:
         )
     ]
     caption = (
-        f"The slope of cost on {name_of(score)}, fitted within each {outline.design.replicate} and each setting of "
-        f"the other axes, so that only the forecast differs. {outline.scope([*by, *varied], {})}"
+        f"The slope of {outline.quantity} on {name_of(score)}, fitted within each {outline.design.replicate} and "
+        f"each setting of the other axes, so that only the forecast differs. {outline.scope([*by, *varied], {})}"
     )
     panels = [*_against_mae(outline, by)] if score == "mae_kw" and _SCALE in outline.gridded else []
-    finding = f"Each kW of forecast {name_of(score)} costs {'; '.join(prices)}."
+    verb = "costs" if outline.quantity == COST else "raises the objective by"
+    finding = f"Each kW of forecast {name_of(score)} {verb} {'; '.join(prices)}."
     yield Section("error_price", "The price of forecast error", caption, answer, panels, [finding], True)
 
 
 def _against_mae(outline: Outline, by: list[str]) -> Iterator[Panel]:
     """The curves whose slopes are the prices."""
-    cost, label = outline.cost(outline.partners)
+    cost, label = outline.outcome(outline.partners)
     table = means(outline.design, {"mae_kw": "mae_kw"} | cost, [*by, _SCALE], (), outline.partners).table
     table = table[table.groupby(by or np.zeros(len(table)), dropna=False)["mae_kw"].transform("size") > 1]
     by_panel = [name for name in by if name in outline.plants]
@@ -114,5 +120,5 @@ def _against_mae(outline: Outline, by: list[str]) -> Iterator[Panel]:
             line_of(some, numbers(some, "mae_kw"), next(iter(cost)), each["line"], styles.index(each["line"]))
             for each, some in groups(rows.iloc[:: -(-len(rows) // _MOST_POINTS)], by_line)
         ]
-        title = "Cost against MAE" + f": {first['panel']}" * bool(first["panel"])
+        title = f"{capitalised(outline.quantity)} against MAE" + f": {first['panel']}" * bool(first["panel"])
         yield curves(title, lines[:MOST_LINES], Scale(outline.label("mae_kw")), Scale(label))

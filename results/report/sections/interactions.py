@@ -11,7 +11,7 @@ from results.figures.heat_map import heat_map
 from results.means import means
 from results.report.outline import MOST_PANELS, Outline, groups, with_undrawn
 from results.report.section import Section
-from results.report.wording import decimals_for, name_of, number, setting_names
+from results.report.wording import capitalised, decimals_for, name_of, number, setting_names
 
 _MOST_MAPS = 2
 _FEWEST_VALUES = 3
@@ -39,8 +39,8 @@ def _maps(outline: Outline, x: str, y: str) -> Iterator[Section]:
     tied = [name for column in (x, y) for name in design.tied_to([column], design.siblings(column))]
     by_panel = [name for name in outline.beside([x, y]) if name not in tied]
     by = [*by_panel, y, x]
-    cost, label = outline.cost(partners)
-    values = cost | {name: name for name in outline.risks}
+    cost, label = outline.outcome(partners)
+    values = outline.outcomes(partners) | {name: name for name in outline.risks}
     answer = means(design, values, by, outline.conditions(by, (x, y)), partners)
     maps = [
         (first["name"], rows)
@@ -62,5 +62,9 @@ def _maps(outline: Outline, x: str, y: str) -> Iterator[Section]:
         caption = f"Each map has its own colour scale, and the table has the intervals. {outline.scope(by)}"
         answer = with_undrawn(answer, len(maps))
         yield Section(
-            f"cost_by_{x}_and_{y}", f"Cost by {name_of(x)} and {name_of(y)}", caption, answer, panels
+            f"cost_by_{x}_and_{y}",
+            f"{capitalised(outline.quantity)} by {name_of(x)} and {name_of(y)}",
+            caption,
+            answer,
+            panels,
         )

@@ -47,8 +47,9 @@ def sections(outline: Outline) -> Iterator[Section]:
     by = [*(others := [name for name in others if name != _SCALE]), _SCALE]
     rest = " - ".join(["cost", *(f"coalesce({name}, 0)" for name in charges)])
     values = {"cost": "cost", "rest": rest}
+    replicates = per_replicate(design, values, by, outline.conditions(by, [_SCALE]), along=_SCALE)
     sql = _SQL.format(
-        replicates=per_replicate(design, values, by, outline.conditions(by, [_SCALE]), along=[_SCALE]),
+        replicates=replicates.sql,
         by=listed(by),
         curve=listed([*others, design.replicates[0]]),
         scale=_SCALE,
@@ -81,7 +82,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         "It is a ratio of means with Fieller's interval, and has none where the added cost is insignificant. "
         f"A scale that adds no cost is left out. {outline.scope(by)}"
     )
-    notes = gap_notes(design)
+    notes = [*gap_notes(design), *replicates.notes]
     if np.any((share < _LIMITS[0]) | (share > _LIMITS[1])):
         notes.append("some shares lie outside the figure; the table has them")
     if named.groupby("panel")["line"].nunique().max() > MOST_LINES:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from results.alike.notes import SET_ASIDE
 from results.comparison import compare
 from results.design import CONTROLLER, Answer, plain, spelled
 from results.errors import ResultsError
@@ -13,6 +14,7 @@ from results.figures.bars import estimates, stacked
 from results.figures.panel import Panel
 from results.means import HINDSIGHT, IDLE, means
 from results.measures.savings import captured_saving
+from results.objective import COST, PLANT
 from results.report.outline import DISCOMFORT, MOST_PANELS, PERFECT_STEPS, Outline, groups, numbers
 from results.report.section import Section
 from results.report.wording import (
@@ -28,7 +30,7 @@ from results.report.wording import (
 from results.sql import identifier
 
 _MOST_DRAWN = 20
-_EXCESS = "cost_above_hindsight"
+_ENDS = ("", "_low", "_high")
 _SECTIONS = ("site_", "plant_", "forecast_", "controller_")
 
 
@@ -52,11 +54,9 @@ def _setting(outline: Outline, row: pd.Series) -> dict[str, Any]:
     }
 
 
-def _differences(outline: Outline, baseline: dict[str, Any], **where: Any) -> Answer | None:
+def _differences(outline: Outline, baseline: dict[str, Any], metric: str | None = None) -> Answer | None:
     try:
-        return compare(
-            outline.design, baseline, by=outline.methods, where=outline.held(outline.methods) | where
-        )
+        return compare(outline.design, baseline, metric, outline.methods, outline.held(outline.methods))
     except ResultsError:
         return None
 
@@ -65,21 +65,25 @@ def sections(outline: Outline) -> Iterator[Section]:
     design, by = outline.design, outline.methods
     shown = by if CONTROLLER in by else [CONTROLLER, *by]
     conditions, scope = outline.conditions(by), outline.scope(by)
-    costs = means(design, {name: identifier(name) for name in ["cost", *outline.parts]}, shown, conditions)
+    quantity, totals = outline.quantity, outline.outcomes(())
+    costs = means(design, totals | {name: identifier(name) for name in outline.parts}, shown, conditions)
     if costs.table.empty:
         return
-    table, notes = costs.table[[*shown, "cost", "cost_low", "cost_high"]], costs.notes
+    table, notes = costs.table[[*shown, *(name + end for name in totals for end in _ENDS)]], costs.notes
     plain_kinds = [kind for kind in (IDLE, HINDSIGHT, "greedy") if kind in set(table[CONTROLLER])]
     baseline = (
         {CONTROLLER: plain_kinds[0]} if plain_kinds else _setting(outline, table.astype(object).iloc[0])
     )
     reference = setting_name(baseline, list(baseline))
     if paired := _differences(outline, baseline) if len(table) > 1 else None:
-        table, notes = _joined(table, paired.table, by, "difference"), paired.notes
+        table = _joined(table, paired.table, by, "difference")
+        notes = list(dict.fromkeys([*notes, *(note for note in paired.notes if SET_ASIDE not in note)]))
     if {IDLE, HINDSIGHT} < set(table[CONTROLLER]):
         table = _joined(table, captured_saving(design, by, outline.held(by)).table, by, "captured")
-        if to_ideal := _differences(outline, {CONTROLLER: HINDSIGHT}):
-            table = _joined(table, to_ideal.table.rename(columns={"difference": _EXCESS}), by, _EXCESS)
+        for metric in [None, COST] if quantity != COST else [None]:
+            if to_ideal := _differences(outline, {CONTROLLER: HINDSIGHT}, metric):
+                excess = f"{metric or quantity}_above_{HINDSIGHT}"
+                table = _joined(table, to_ideal.table.rename(columns={"difference": excess}), by, excess)
     table = table.join(costs.table[[*outline.parts, "replicates"]])
 
     others = [
@@ -87,13 +91,15 @@ def sections(outline: Outline) -> Iterator[Section]:
     ]
     others = outline.occurring([name for name in others if design.is_numeric(name) and name != "seed"])
     measures = means(design, {name: identifier(name) for name in ["cost", *others]}, shown, conditions)
-    rest = measures.table[[*shown, *(name + end for name in others for end in ("", "_low", "_high"))]]
+    rest = measures.table[[*shown, *(name + end for name in others for end in _ENDS)]]
     periods = [name for name in others if name.endswith("_hours_cost")]
 
     panels, findings = list[Panel](), list[str]()
-    whole = table.join(rest.drop(columns=shown)).assign(plant=setting_names(table, outline.plants))
+    whole = table.join(rest.drop(columns=list(table), errors="ignore")).assign(
+        plant=setting_names(table, outline.plants)
+    )
     for first, rows in list(groups(whole, outline.plants))[:MOST_PANELS]:
-        rows = _cheapest_first(rows.assign(name=setting_names(rows, shown)))
+        rows = _best_first(rows.assign(name=setting_names(rows, shown)), quantity)
         panels += _panels(outline, rows, f"{first['plant']}: " if first["plant"] else "", reference, periods)
         lead, *more = _findings(outline, rows, reference)
         findings.append(
@@ -105,44 +111,59 @@ def sections(outline: Outline) -> Iterator[Section]:
             "the figures show the cheapest settings of each controller, and its dearest; the table has all",
         ]
 
-    pairing = f"Differences are from {reference}, paired by {design.replicate}. " if paired else ""
+    pairing = (
+        f"Differences {f'in {quantity} ' * (quantity != COST)}are from {reference}, paired by {design.replicate}. "
+        if paired
+        else ""
+    )
     caption = f"{pairing}Cost gives no credit for the energy left in the battery. {scope}"
     options = [f"--baseline {name}={spelled(value)}" for name, value in baseline.items()]
     options += [
         f"--by {','.join(by)}",
+        *[f"--metric {quantity}"] * (quantity != COST),
         *(f"--where {name}={value:g}" for name, value in outline.held(by).items()),
     ]
     command = " ".join(["-- The differences: gridsweep compare DIR", *" ".join(options).split()])
     answer = Answer(table, costs.sql + f"\n{command}" * bool(paired), notes)
-    yield Section("cost", "Cost by controller", caption, answer, panels, findings, True, len(findings))
+    yield Section(
+        "cost",
+        f"{capitalised(quantity)} by controller",
+        caption,
+        answer,
+        panels,
+        findings,
+        True,
+        len(findings),
+    )
     if others:
         caption = f"Means over the {design.replicate}s. {scope}"
-        yield Section("measures", "Other measures", caption, Answer(rest, measures.sql))
+        yield Section("measures", "Other measures", caption, Answer(rest, measures.sql, measures.notes))
 
 
-def _cheapest_first(rows: pd.DataFrame) -> pd.DataFrame:
+def _best_first(rows: pd.DataFrame, quantity: str) -> pd.DataFrame:
     """By the paired difference where there is one: a setting that lacks a dear replicate has a low mean."""
     if "difference" in rows and rows["difference"].isna().sum() == 1:  # the baseline's
         return rows.sort_values("difference", key=lambda differences: differences.fillna(0), kind="stable")
-    return rows.sort_values("cost", kind="stable")
+    return rows.sort_values(quantity, kind="stable")
 
 
 def _panels(
     outline: Outline, rows: pd.DataFrame, plant: str, reference: str, periods: list[str]
 ) -> Iterator[Panel]:
-    kinds = rows.groupby(CONTROLLER)
+    quantity = outline.design.minimised.on(rows.iloc[0].get(PLANT))
+    excess, kinds = f"{quantity}_above_{HINDSIGHT}", rows.groupby(CONTROLLER)
     ranks = kinds.cumcount().where(kinds.cumcount(ascending=False) > 0, 0).sort_values(kind="stable")
     rows = rows[rows.index.isin(ranks.index[:_MOST_DRAWN])]
     if "difference" in rows and len(compared := rows.dropna(subset="difference")):
         mean, low, high = (numbers(compared, f"difference{end}") for end in ("", "_low", "_high"))
-        label = f"Cost difference ({outline.money})"
+        label = f"{capitalised(quantity)} difference ({outline.money})"
         yield estimates(
             capitalised(f"{plant}against {reference}"), list(compared["name"]), mean, low, high, label
         )
     # Controllers vary with the weather much as hindsight does, so this tells them apart more sharply.
-    if _EXCESS in rows and len(compared := rows[rows[CONTROLLER] != IDLE].dropna(subset=_EXCESS)) > 1:
-        mean, low, high = (numbers(compared, _EXCESS + end) for end in ("", "_low", "_high"))
-        title, label = capitalised(f"{plant}against hindsight"), outline.cost([HINDSIGHT])[1]
+    if excess in rows and len(compared := rows[rows[CONTROLLER] != IDLE].dropna(subset=excess)) > 1:
+        mean, low, high = (numbers(compared, excess + end) for end in ("", "_low", "_high"))
+        title, label = capitalised(f"{plant}against hindsight"), outline.outcome([HINDSIGHT], quantity)[1]
         yield estimates(title, list(compared["name"]), mean, low, high, label)
     for risk in (name for name in ("violation_rate", DISCOMFORT) if name in outline.risks and len(rows) > 1):
         mean, low, high = (numbers(rows, risk + end) for end in ("", "_low", "_high"))
@@ -159,14 +180,14 @@ def _panels(
             for name in breakdowns.pop("cost by kind")
         }
         title = capitalised(f"{plant}cost above hindsight, by kind")
-        yield stacked(title, list(others["name"]), extra, outline.cost([HINDSIGHT])[1])
+        yield stacked(title, list(others["name"]), extra, outline.outcome([HINDSIGHT], COST)[1])
     for title, columns in breakdowns.items():
         if parts := {name_of(name): numbers(rows, name) for name in columns if rows[name].abs().max() > 0}:
             yield stacked(capitalised(plant + title), list(rows["name"]), parts, outline.label("cost"))
 
 
 def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[str]:
-    """`rows` are those of one plant, the cheapest first."""
+    """`rows` are those of one plant, the best first."""
     real = rows[rows[CONTROLLER] != HINDSIGHT]
     foresight = {"forecast_source": "== 'perfect'", "forecast_error_scale": "< 1", PERFECT_STEPS: "> 1"}
     if (real.get("forecast_error_scale", pd.Series()) == 1).any():
@@ -177,16 +198,18 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
         ]
     real = (real if len(real) else rows).astype(object)
     best = real.iloc[0]
-    opening = f"{best['name']} costs"
+    quantity, verb = outline.design.minimised.on(best.get(PLANT)), outline.verb(best)
+    leader = "cheapest" if quantity == COST else "best"
+    opening = f"{best['name']} {verb}"
     if len(real) > 1:
         opening = (
-            f"the cheapest{' without foresight' * (len(real) < len(rows))} is {best['name']}, which costs"
+            f"the {leader}{' without foresight' * (len(real) < len(rows))} is {best['name']}, which {verb}"
         )
     if pd.notna(best.get("difference")):
         text = more_or_less(best["difference"], best["difference_low"], best["difference_high"])
-        text += f" than {reference}"
+        text += f" than {'that of ' * (quantity != COST)}{reference}"
     else:
-        text = estimate(best["cost"], best["cost_low"], best["cost_high"])
+        text = estimate(best[quantity], best[f"{quantity}_low"], best[f"{quantity}_high"])
     if pd.notna(best.get("captured")):
         share = estimate(best["captured"], best["captured_low"], best["captured_high"], as_percent=True)
         text += f" and captures {share} of the saving that hindsight makes"
@@ -197,10 +220,10 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
         second = _joined(rows.loc[real.index[1:2]], table, outline.methods, "difference").iloc[0]
         if pd.notna(second["difference"]) and second["name"] != reference:
             gap = more_or_less(second["difference"], second["difference_low"], second["difference_high"])
-            yield f"Next comes {second['name']}, which costs {gap}"
+            yield f"Next comes {second['name']}, which {verb} {gap}"
     if "violation_rate" in real and best["violation_rate"] > 0.001:
         safest = real.sort_values("violation_rate", kind="stable").iloc[0]
-        who = "The cheapest" if len(real) > 1 else "It"
+        who = f"The {leader}" if len(real) > 1 else "It"
         text = f"{who} violates a limit in {percent(best['violation_rate'])} of its steps"
         if safest["violation_rate"] < best["violation_rate"] / 2:
             text += f"; the safest, {safest['name']}, does so in {percent(safest['violation_rate'])}"
@@ -209,9 +232,15 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
     if len(ideal) == 1 and DISCOMFORT in outline.risks and best[DISCOMFORT] > ideal[DISCOMFORT].iloc[0]:
         ours, least = number(best[DISCOMFORT]), number(ideal[DISCOMFORT].iloc[0])
         unit = outline.units[DISCOMFORT]
-        yield f"The discomfort, which cost leaves out, is {ours} {unit} for the cheapest and {least} for hindsight"
+        yield f"The discomfort is {ours} {unit} for the {leader} and {least} for hindsight"
+    if (
+        quantity != COST
+        and (cheapest := real.sort_values(COST, kind="stable").iloc[0])[COST] < best[COST] - 1e-9
+    ):
+        saved = number(best[COST] - cheapest[COST])
+        yield f"In money alone, {cheapest['name']} pays {saved} less than the best, but has a higher objective"
     if len(ideal) == 1 and (extra := best["cost"] - ideal["cost"].iloc[0]) > 1e-9:
         for part in outline.charges:
             if (share := (best[part] - ideal[part].iloc[0]) / extra) > 0.5:
                 portion = percent(share) if share < 0.995 else "all"
-                yield f"Of what the cheapest costs above hindsight, {portion} is {name_of(part)}"
+                yield f"Of what the {leader} costs above hindsight, {portion} is {name_of(part)}"

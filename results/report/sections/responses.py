@@ -9,7 +9,8 @@ import pandas as pd
 from results.design import CONTROLLER, Answer, spelled
 from results.figures.curves import Line, Scale, curves, scale_of, shared_limits
 from results.figures.panel import Panel
-from results.means import means, over_replicates, per_replicate
+from results.means import Replicates, over_replicates, per_replicate
+from results.objective import COST
 from results.report.effects import effects, telling
 from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers
 from results.report.section import Section
@@ -77,31 +78,32 @@ def _companion(outline: Outline, column: str, methods: list[str], taken: list[st
 def _section(outline: Outline, response: _Response) -> Section | None:
     design, column, by = outline.design, response.column, response.by
     sampled, partners = column in outline.sampled, outline.partners_for([column])
-    cost, cost_label = outline.cost(partners)
-    (y,) = cost
+    (y,), y_label = outline.outcome(partners)
 
-    def each_replicate(values: dict[str, str], by: Sequence[str]) -> str:
-        conditions = outline.conditions(by, [column])
-        return per_replicate(design, values, by, conditions, partners, along=[] if sampled else [column])
+    def each_replicate(
+        values: dict[str, str], by: Sequence[str], having: Sequence[str] = (column,)
+    ) -> Replicates:
+        conditions = outline.conditions(by, having)
+        return per_replicate(design, values, by, conditions, partners, column)
 
-    rest = [name for name in ["cost", *outline.parts, *outline.risks] if name != y]
-    values = cost | {name: identifier(name) for name in rest}
+    totals = outline.outcomes(()) | {name: identifier(name) for name in outline.parts}
+    values = outline.outcomes(partners) | totals | {name: identifier(name) for name in outline.risks}
     answer = over_replicates(design, each_replicate(values, by), list(values), by)
     curve = answer.table.groupby(by[:-1] or np.zeros(len(answer.table)), dropna=False)[column]
     if (table := answer.table[curve.transform("size") > 1]).empty:
         return None
 
-    title, notes = f"Cost by {name_of(column)}", answer.notes
+    title, notes = f"{capitalised(outline.quantity)} by {name_of(column)}", answer.notes
     drawn = telling(outline, table, by[:-1], column)
     if design.is_numeric(column) and outline.siblings([column]):
-        lacking = [*outline.conditions(by), f"{identifier(column)} IS NULL"]
-        flat = _akin(drawn, means(design, values, by, lacking, partners).table, by[:-1])
+        whole = over_replicates(design, each_replicate(values, by, ()), list(values), by).table
+        flat = _akin(drawn, whole[whole[column].isna()], by[:-1])
         ends = [flat.assign(**{column: end}) for end in table[column].agg(["min", "max"])]
         table, drawn = (
             pd.concat([table, flat], ignore_index=True),
             pd.concat([drawn, *ends], ignore_index=True),
         )
-    panels, is_whole = _panels(outline, response, drawn, y, Scale(cost_label), title)
+    panels, is_whole = _panels(outline, response, drawn, y, Scale(y_label), title)
     moving = [
         risk
         for risk in outline.risks
@@ -111,6 +113,9 @@ def _section(outline: Outline, response: _Response) -> Section | None:
         for risk in moving[:1]:
             scale = Scale(outline.label(risk), percent=outline.units[risk] == "share")
             panels += _panels(outline, response, drawn, risk, scale, capitalised(name_of(risk)))[0]
+    if outline.quantity != COST:
+        (cost,), label = outline.outcome(partners, COST)
+        panels += _panels(outline, response, drawn, cost, Scale(label), f"Cost by {name_of(column)}")[0]
     if not is_whole:
         notes = [
             *notes,
@@ -118,11 +123,7 @@ def _section(outline: Outline, response: _Response) -> Section | None:
         ]
     found = []
     if not sampled:
-        replicates = design.frame(
-            each_replicate(
-                {name: identifier(name) for name in ["cost", *outline.parts]}, [*response.methods, column]
-            )
-        )
+        replicates = design.frame(each_replicate(totals, [*response.methods, column]).sql)
         found = effects(outline, replicates, response.methods, column)
     findings = [effect.sentence for effect in found]
     is_headline = len(outline.varied) <= _FEW_KEYS or any(effect.is_significant for effect in found[:1])
@@ -131,7 +132,8 @@ def _section(outline: Outline, response: _Response) -> Section | None:
         caption += (
             " The intervals include the weather; with hindsight among the controllers, most of it drops out."
         )
-    shown = table[[*by, y, f"{y}_low", f"{y}_high", *rest, "replicates"]]
+    estimated = [name + end for name in outline.outcomes(partners) for end in ("", "_low", "_high")]
+    shown = table[[*by, *estimated, *(name for name in values if name not in estimated), "replicates"]]
     return Section(
         f"cost_by_{column}",
         title,

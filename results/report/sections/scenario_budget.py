@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from results.measures.risk import DISCARD
 from results.measures.scenario_count import SCENARIOS, enough_scenarios
+from results.objective import COST, PLANT
 from results.report.outline import Outline
 from results.report.section import Section
 from results.report.wording import setting_names
@@ -22,13 +23,15 @@ def sections(outline: Outline) -> Iterator[Section]:
     told = table.assign(name=setting_names(table, by)).query("pairs > 1")
     told = told.drop_duplicates([name for name in outline.kinds if name in table] or "pairs")
     findings = []
-    for row in told.head(_MOST_FINDINGS).itertuples():
-        text = f"{row.name or 'a run'} costs least with {row.best:,} scenarios"
-        if row.enough < row.best:
-            text += f", but not significantly more with {row.enough:,}"
+    for _, row in told.head(_MOST_FINDINGS).astype(object).iterrows():
+        is_cost = outline.design.minimised.on(row.get(PLANT)) == COST
+        least, more = ("costs least", "more") if is_cost else ("has its lowest objective", "higher")
+        text = f"{row['name'] or 'a run'} {least} with {row['best']:,} scenarios"
+        if row["enough"] < row["best"]:
+            text += f", but not significantly {more} with {row['enough']:,}"
         findings.append(outline.sentence(text, by))
     caption = (
-        "The fewest scenarios whose paired cost is not significantly above that of the best count. The interval "
-        "allows for the best having been picked, and shows how large a loss may remain. "
+        f"The fewest scenarios whose paired {outline.quantity} is not significantly above that of the best count. "
+        "The interval allows for the best having been picked, and shows how large a loss may remain. "
     ) + outline.scope([*by, SCENARIOS])
     yield Section("enough_scenarios", "How many scenarios are enough", caption, answer, findings=findings)

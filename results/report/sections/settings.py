@@ -16,7 +16,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     design = outline.design
     if not outline.count(outline.methods) < outline.count(design.columns) <= _MOST_SETTINGS:
         return
-    estimated = {"cost": "cost"} | outline.cost(outline.partners)[0]
+    estimated = outline.outcomes(()) | outline.outcomes(outline.partners)
     rest = [*outline.parts, *outline.occurring(_MEASURES)]
     answer = means(
         design, estimated | {name: identifier(name) for name in rest}, design.columns, (), outline.partners

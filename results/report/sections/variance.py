@@ -25,7 +25,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         runs = design.rows(f"SELECT {CONTROLLER} FROM runs GROUP BY 1 ORDER BY count(*) DESC, 1")
         for (kind,) in runs[:_MOST_CONTROLLERS]:
             with suppress(ResultsError):  # no axis applies to it
-                if len((answer := sensitivity(design, where={CONTROLLER: kind})).table) > 1:
+                if len((answer := sensitivity(design, outline.pooled, {CONTROLLER: kind})).table) > 1:
                     answers[kind] = answer
     panels, findings = [], []
     for kind, answer in answers.items():
@@ -36,7 +36,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         panels.append(variance_shares(title, names, numbers(table, "first_order"), numbers(table, "total")))
         findings.append(
             f"{'Over all runs' if kind == _ALL else f'For {kind}'}, the axis that matters most is {names[0]}, "
-            f"with a part in {percent(table['total'][0])} of the variance of cost; "
+            f"with a part in {percent(table['total'][0])} of the variance of {outline.pooled}; "
             f"{names[1]} follows with {percent(table['total'][1])}."
         )
     if outline.shares.table["axis"][0] == design.key(CONTROLLER):
@@ -44,8 +44,9 @@ def sections(outline: Outline) -> Iterator[Section]:
     table = pd.concat({kind: answer.table for kind, answer in answers.items()}, names=[CONTROLLER, None])
     notes = list(dict.fromkeys(note for answer in answers.values() for note in answer.notes))
     caption = (
-        f"Sobol's shares of the variance of the expected cost. The {design.replicate}s' noise is set apart: the "
-        "table gives its share of the variance of a single run. The shares depend on the ranges that were swept."
+        f"Sobol's shares of the variance of the expected {outline.pooled}. The {design.replicate}s' noise is set "
+        "apart: the table gives its share of the variance of a single run. The shares depend on the ranges "
+        "that were swept."
     )
     answer = Answer(table.reset_index(level=0).reset_index(drop=True), outline.shares.sql, notes)
     yield Section("sensitivity", "Which axes matter", caption, answer, panels, findings[:2])

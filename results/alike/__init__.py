@@ -1,0 +1,1 @@
+"""Rows that stand side by side average the same settings and replicates."""
