@@ -8,6 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 from results.design import Design
 from results.figures.panel import Panel, as_svg
+from results.notices import notices
 from results.report.outline import Outline
 from results.report.section import Section
 from results.report.tables import MOST_ROWS, columns_of
@@ -52,9 +53,11 @@ def render(outline: Outline, sections: Sequence[Section]) -> str:
         summary=_summary(design),
         has_costs=design.counts[0] > 0,
         money=outline.money,
+        objective=design.minimised.words if design.minimised.weighing else "",
         replicate=design.replicate,
         is_replicated=len(design.values(design.replicates[0])) > 1,
         is_one_period=design.manifest.get("measured") and design.replicate == "seed",
+        notices=design.stray_notes + notices(design),
         unnamed=_unnamed(outline),
         sections=sections,
         columns_of=lambda table: columns_of(table, outline.units),
