@@ -99,12 +99,18 @@ class Cells:
 
 
 def load_cells(
-    design: Design, metric: str | None, where: Mapping[str, Any] | None = None, with_ids: bool = False
+    design: Design,
+    metric: str | None,
+    where: Mapping[str, Any] | None = None,
+    with_ids: bool = False,
+    also: Mapping[str, str] | None = None,
 ) -> Cells:
+    """The metric is the column `value` of its runs, and `also` gives the SQL of further ones."""
     name = design.expression(metric)
+    further = "".join(f"  ({sql})::DOUBLE AS {column},\n" for column, sql in (also or {}).items())
     sql = (
         f"SELECT {listed(['run_id'] * with_ids + design.columns + design.replicates)},\n"
-        f"  status <> 'ok' AS failed,\n"
+        f"  status <> 'ok' AS failed,\n{further}"
         f"  CASE WHEN status = 'ok' AND isfinite({name}) THEN {name}::DOUBLE END AS value\n"
         "FROM runs" + ("\nWHERE " + " AND ".join(applying_to(where)) if where else "")
     )

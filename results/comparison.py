@@ -9,10 +9,36 @@ import pandas as pd
 from results.alike.matching import alike
 from results.cells import Cells, Codes, distinct, group_means, load_cells
 from results.design import Answer, Design
-from results.intervals import FEWEST_DAYS, Array, block_bootstrap_half_width, t_interval
+from results.intervals import FEWEST_DAYS, Array, block_bootstrap_half_width, difference, t_interval
 from results.pairing import Pairs, pair_cells
 
 _ROUNDING = 1e-9
+
+
+class Comparison:
+    """Cells paired with a baseline's, and averaged into rows that are alike."""
+
+    def __init__(
+        self,
+        design: Design,
+        cells: Cells,
+        baseline: Mapping[str, Any],
+        by: Sequence[str],
+        where: Mapping[str, Any],
+    ) -> None:
+        self.pairs = pairs = pair_cells(design, cells, baseline, where)
+        self.differences = self.paired(cells.values)
+        first, self.groups = distinct(pairs.codes[:, cells.indices(by)])
+        self.matched = alike(design, cells, pairs.codes, ~np.isnan(self.differences), by, noun="pairs")
+        self.labels = cells.labels(pairs.codes[first], by).dropna(axis=1, how="all")
+
+    def paired(self, values: Array) -> Array:
+        """Each pair's difference, in values shaped like `Cells.places`."""
+        return difference(values[self.pairs.cells], self.pairs.of_partners(values, np.nan))
+
+    def estimate(self, differences: Array) -> tuple[Array, Array, Codes]:
+        """Each row's mean, the half width of its interval, and its count of replicates."""
+        return t_interval(group_means(differences, self.matched.weights, self.groups))
 
 
 def compare(
@@ -28,14 +54,10 @@ def compare(
     name = metric or design.minimised.name
     has_days = name == "cost" and bool(design.units("steps"))
     cells = load_cells(design, metric, with_ids=has_days)
-    pairs = pair_cells(design, cells, base, among)
-    values = cells.values
-    differences = values[pairs.cells] - pairs.of_partners(values, np.nan)
-
-    first, groups = distinct(pairs.codes[:, cells.indices(columns)])
-    matched = alike(design, cells, pairs.codes, ~np.isnan(differences), columns, noun="pairs")
-    mean, half_width, count = t_interval(group_means(differences, matched.weights, groups))
-    notes = pairs.notes + lost_pairs(design, cells, pairs, differences, name) + matched.notes
+    compared = Comparison(design, cells, base, columns, among)
+    pairs, matched, groups, labels = compared.pairs, compared.matched, compared.groups, compared.labels
+    mean, half_width, count = compared.estimate(compared.differences)
+    notes = pairs.notes + lost_pairs(design, cells, pairs, compared.differences, name) + matched.notes
     single = count == 1
     if design.manifest.get("measured") and design.replicate == "seed":
         single |= half_width <= _ROUNDING * np.abs(mean)  # on measured data, seeds may change nothing at all
@@ -50,7 +72,6 @@ def compare(
         )
         notes.append(_single_note(half_width[single], name, has_days))
 
-    labels = cells.labels(pairs.codes[first], columns).dropna(axis=1, how="all")
     table = labels.assign(difference=mean, ci_low=mean - half_width, ci_high=mean + half_width, pairs=count)
     return Answer(design.in_order(table, list(labels)), cells.sql, notes)
 

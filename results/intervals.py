@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 Array = NDArray[np.float64]
 ALPHA = 0.05
 FEWEST_DAYS = 5
+_ROUNDING = 1e-10
 
 
 def t_factor(freedom: ArrayLike, alpha: float = ALPHA) -> Array:
@@ -19,6 +20,12 @@ def mean_of(values: Array, axis: int = -1) -> Array:
     """The mean of what is not NaN, with no warning where nothing is."""
     count = np.sum(~np.isnan(values), axis=axis)
     return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def difference(left: Array, right: Array) -> Array:
+    """Left less right. What is only rounding is 0, as rounding that leans one way would pass for an effect."""
+    gap = left - right
+    return np.where(np.abs(gap) <= _ROUNDING * np.maximum(np.abs(left), np.abs(right)), 0.0, gap)
 
 
 def t_interval(values: Array, alpha: float = ALPHA) -> tuple[Array, Array, NDArray[np.int64]]:

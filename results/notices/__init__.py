@@ -11,10 +11,14 @@ from results.notices.comfort import cost_beside_comfort
 from results.notices.fallbacks import frequent_fallbacks
 from results.notices.flat_axes import flat_axes
 from results.notices.scope import Scope
+from results.notices.stored_energy import unsettled_energy
+from results.notices.unequal_terms import unequal_terms
 
 __all__ = ["Scope", "notices"]
 
 NOTICES: tuple[Callable[[Design, Scope], Iterable[str]], ...] = (
+    unsettled_energy,
+    unequal_terms,
     cost_beside_comfort,
     frequent_fallbacks,
     flat_axes,

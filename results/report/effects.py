@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from results.design import CONTROLLER, spelled
-from results.intervals import mean_of, t_interval
+from results.intervals import difference, mean_of, t_interval
 from results.means import HINDSIGHT, IDLE
 from results.measures.scenario_count import SCENARIOS
 from results.report.outline import Outline, groups
@@ -53,7 +53,7 @@ def effects(outline: Outline, replicates: pd.DataFrame, methods: list[str], colu
             .reindex(levels)
             .to_numpy(float)
         )
-        mean, reach, _ = t_interval(grid - grid[0])
+        mean, reach, _ = t_interval(difference(grid, grid[0]))
         others = range(1, len(levels))
         compared = list(others[-1:] if design.is_numeric(column) else others[:_MOST_NAMED])
         is_significant = bool((np.abs(mean) > reach)[compared].any())

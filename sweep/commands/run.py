@@ -39,7 +39,8 @@ def command(
         typer.echo(why_stopped(tally), err=True)
     elif failed < tally.planned:
         summary = overview(design := Design(folder))
-        summary.notes.extend(notices(design))
+        told = plan.notices()
+        summary.notes.extend(notice for notice in notices(design) if notice not in told)
         print_answer(summary, "table")
     if report:
         problem = problem_reporting(folder)

@@ -184,3 +184,12 @@ def test_one_pair_with_no_steps_has_no_interval_and_is_told_the_cure(tmp_path, r
 def test_a_bad_question_gets_its_cure(tmp_path, runs, baseline, metric, message):
     with pytest.raises(ResultsError, match=message):
         quietly(saved(tmp_path, runs).compare, baseline, metric)
+
+
+def test_rounding_that_leans_one_way_is_no_effect(tmp_path):
+    runs = grid(forecast_calibration=["none", "analog"], seed=range(8))
+    cost = 50.0 + runs.seed + 1e-13 * (runs.forecast_calibration == "analog")
+    [row] = quietly(
+        saved(tmp_path, runs.assign(cost=cost)).compare, {"forecast_calibration": "none"}
+    ).itertuples()
+    assert (row.difference, row.ci_low, row.ci_high) == (0, 0, 0)

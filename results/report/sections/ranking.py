@@ -32,6 +32,12 @@ from results.sql import identifier
 _MOST_DRAWN = 20
 _ENDS = ("", "_low", "_high")
 _SECTIONS = ("site_", "plant_", "forecast_", "controller_")
+_SETTLE = "plant_battery_settle"
+_STORED_ENERGY = {
+    frozenset([False]): "Cost does not count how full the battery ends.",
+    frozenset([True]): "Cost includes the settlement of the stored energy.",
+    frozenset([False, True]): "Cost counts how full the battery ends only where that is settled.",
+}
 
 
 def _joined(table: pd.DataFrame, other: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
@@ -116,7 +122,8 @@ def sections(outline: Outline) -> Iterator[Section]:
         if paired
         else ""
     )
-    caption = f"{pairing}Cost gives no credit for the energy left in the battery. {scope}"
+    settled = design.values(_SETTLE) if _SETTLE in design.types else [False]
+    caption = f"{pairing}{_STORED_ENERGY[frozenset(settled)]} {scope}"
     options = [f"--baseline {name}={spelled(value)}" for name, value in baseline.items()]
     options += [
         f"--by {','.join(by)}",

@@ -1,7 +1,5 @@
 """From a study file to the summary, `compare` and the report: like beside like, with what misleads told."""
 
-import html
-import io
 import json
 import shutil
 from pathlib import Path
@@ -10,7 +8,6 @@ import pandas as pd
 import pytest
 
 import results
-from sweep.cli import main
 
 HOURLY = 'site = { days = 1, step = "1h" }\n'
 PLUG_INS = """
@@ -25,35 +22,6 @@ class Brittle(Controller):
         return Decision(grid_kw=0.0)
 """
 BY_CONTROLLER = "--baseline", "controller_kind=idle", "--by", "controller_kind"
-
-
-class Command:
-    def __init__(self, capsys):
-        self.capsys = capsys
-
-    def __call__(self, *arguments):
-        with pytest.raises(SystemExit):
-            main(list(arguments))
-        return self.capsys.readouterr()
-
-    def run(self, study, *options, out="out"):
-        Path("study.toml").write_text(study)
-        return self("run", "study.toml", "--workers", "0", "--out", out, *options)
-
-    def table(self, command, *arguments):
-        out, err = self(command, "out", *arguments, "--format", "csv")
-        assert out, err
-        return pd.read_csv(io.StringIO(out)), err
-
-
-@pytest.fixture
-def gridsweep(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return Command(capsys)
-
-
-def page():
-    return html.unescape(Path("out/report.html").read_text())
 
 
 def summary_of(out, value):
@@ -95,7 +63,7 @@ def test_failures_do_not_set_a_rule_apart_from_its_copy(gridsweep):
         assert rows.loc["greedy"].to_numpy() == pytest.approx(
             rows.loc["rules.py:Brittle"].to_numpy(), nan_ok=True
         )
-    assert "are set aside" in page()
+    assert "are set aside" in gridsweep.page()
 
 
 RULES = HOURLY + 'output.steps = true\n[sweep]\n"controller.kind" = ["idle", "greedy"]\nseed = [0, 1]'
@@ -153,7 +121,7 @@ def test_the_report_tells_of_copied_rows_and_a_new_run_clears_them(gridsweep):
     gridsweep.run(RULES, "--no-report", "--set", "site.days=2", out="other")
     copy_parts("other", "a")
     gridsweep("report", "out")
-    assert "4 rows of runs/ do not belong" in page() and "4 runs over 2 seeds" in page()
+    assert "4 rows of runs/ do not belong" in gridsweep.page() and "4 runs over 2 seeds" in gridsweep.page()
     gridsweep.run(RULES, "--no-report")
     assert gridsweep.table("compare", *BY_CONTROLLER)[1] == ""
 
@@ -192,8 +160,8 @@ def test_the_office_is_ranked_and_shared_on_its_objective(gridsweep):
     )
 
     assert out.split()[:5] == ["axis", "value", "runs", "objective", "cost"] and "bought with comfort" in err
-    assert "the best without foresight is mpc (ensemble forecast)" in page().lower()
-    assert "In money alone, mpc (no forecast) pays" in page()
+    assert "the best without foresight is mpc (ensemble forecast)" in gridsweep.page().lower()
+    assert "In money alone, mpc (no forecast) pays" in gridsweep.page()
     for totals, options in ((objective, ()), (cost, ("--metric", "cost"))):
         table, notes = gridsweep.table("measure", "captured_saving", *options)
         idle, ideal = totals["idle", ""], totals["hindsight", ""]
@@ -215,7 +183,10 @@ def test_the_offices_objective_is_never_averaged_with_another_plants_cost(gridsw
     assert table.set_index("plant_kind")["possible_saving"].to_dict() == pytest.approx(
         {"office": possible["objective"]["office"], "villa": possible["cost"]["villa"]}
     )
-    assert "With plant office, the best" in page() and "With plant villa, the cheapest" in page()
+    assert (
+        "With plant office, the best" in gridsweep.page()
+        and "With plant villa, the cheapest" in gridsweep.page()
+    )
     assert "objective" not in gridsweep.table("compare", *BY_CONTROLLER, "--where", "plant_kind=villa")[1]
 
 
@@ -228,7 +199,7 @@ def test_axes_that_change_nothing_are_named(gridsweep):
         '"controller.charge_levels" = [11, 101]\n"plant.battery.capacity_kwh" = [1, 5]'
     )
     notice = "nothing changed along forecast.correlation or controller.charge_levels:"
-    assert notice in err and notice in page()
+    assert notice in err and notice in gridsweep.page()
     capacity = "--baseline", "plant_battery_capacity_kwh=1"
     assert notice in gridsweep.table("compare", *capacity)[1]
     assert "nothing changed" not in gridsweep.table("compare", *capacity, "--by", "")[1]
@@ -265,7 +236,11 @@ def test_a_controller_that_often_falls_back_is_named_where_its_rows_are(gridswee
     notice = (
         f"scenario_approach fell back in {results.load('out').runs['fallback_rate'].max():.0%} of its steps"
     )
-    assert notice in err and notice in page() and notice in gridsweep.table("compare", *BY_CONTROLLER)[1]
+    assert (
+        notice in err
+        and notice in gridsweep.page()
+        and notice in gridsweep.table("compare", *BY_CONTROLLER)[1]
+    )
     greedy = "--where", "controller_kind=greedy"
     assert "fell back" not in gridsweep.table("compare", *BY_CONTROLLER, *greedy)[1]
     assert notice in gridsweep.table("compare", "--baseline", "controller_kind=scenario_approach", *greedy)[1]

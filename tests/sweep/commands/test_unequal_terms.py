@@ -1,0 +1,131 @@
+"""Where a difference rests on free energy or on unequal information, every command that shows it says so."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import results
+from sweep.study.planning import plan_study
+from sweep.study.study import load_study
+
+FROM_IDLE = "--baseline", "controller_kind=idle"
+SIZES = """
+site = { step = "1h", start = 2025-12-01, days = 2 }
+[sweep]
+"controller.kind" = ["idle", "hindsight"]
+"plant.battery.capacity_kwh" = [2, 8]
+"plant.battery.soc_initial" = [0, 0.5]
+seed = { count = 2 }
+"""
+RULE_AND_PLAN = """
+site = { step = "1h", days = 1 }
+plant.battery.settle = true
+[sweep]
+"controller.kind" = ["idle", "greedy", "mpc"]
+"forecast.perfect_steps" = [0, 1]
+"""
+SETTLE, METER = "plant.battery.settle = true", "only greedy follows the meter within a step, while mpc holds"
+
+
+def test_a_free_initial_charge_is_told_with_its_worth(gridsweep):
+    """Hindsight ends empty, so it has used half of 8 kWh, which costs 0.30 a kWh."""
+    told = re.compile(
+        r"capacity_kwh = 8 .*soc_initial = 0\.5, the cost .* less energy, worth 1\.20.*" + SETTLE
+    )
+    assert told.search(gridsweep.run(SIZES).err)
+    assert told.search(gridsweep.table("compare", *FROM_IDLE)[1])
+    assert told.search(gridsweep.page())
+    assert SETTLE not in gridsweep.table("compare", *FROM_IDLE, "--where", "plant_battery_soc_initial=0")[1]
+    assert SETTLE not in gridsweep.table("compare", *FROM_IDLE, "--metric", "import_kwh")[1]
+
+    assert SETTLE not in gridsweep.run(SIZES, "--set", "plant.battery.settle=true").err
+    assert SETTLE not in gridsweep.table("compare", *FROM_IDLE)[1] + gridsweep.page()
+    assert "Cost includes the settlement" in gridsweep.page()
+
+
+def test_a_size_sweep_of_one_controller_is_told_too(gridsweep):
+    settings = "--set", "controller.kind=hindsight", "--set", "plant.battery.soc_initial=0.5"
+    err = gridsweep.run(SIZES, *settings, "--no-report").err
+    assert re.search(
+        r"capacity_kwh = 8, the cost .* than with plant_battery_capacity_kwh = 2.* worth 0\.90", err
+    )
+
+
+@pytest.mark.parametrize(("days", "is_told"), [(4, True), (40, False)])
+def test_stored_energy_is_told_only_above_five_percent(gridsweep, days, is_told):
+    study = (
+        f'site = {{ step = "1h", days = {days} }}\nsweep = {{ "controller.kind" = ["idle", "hindsight"] }}'
+    )
+    err = gridsweep.run(study, "--no-report").err
+    idle, ideal = results.load("out").runs.sort_values("cost", ascending=False).itertuples()
+    assert (ideal.unsettled_cost / (idle.cost - ideal.cost) > 0.05) == is_told
+    assert (SETTLE in err) == is_told
+
+
+def test_a_folder_with_no_column_for_it_gets_an_estimate(gridsweep):
+    shutil.copytree(Path(__file__).parents[2] / "results" / "format_1", "out")
+    assert SETTLE in gridsweep.table("compare", "--baseline", "controller_kind=greedy")[1]
+
+
+def test_a_rule_that_follows_the_meter_is_told_wherever_it_meets_a_plan_that_does_not(gridsweep):
+    from_greedy = "compare", "--baseline", "controller_kind=greedy"
+    assert gridsweep.run(RULE_AND_PLAN).err.count(METER) == 1
+    for text in (gridsweep("plan", "study.toml").err, gridsweep.table(*from_greedy)[1], gridsweep.page()):
+        assert re.search(METER + r".*forecast\.perfect_steps = 1", text)
+    assert METER not in gridsweep.table(*from_greedy, "--where", "forecast_perfect_steps=1")[1]
+    assert METER not in gridsweep.table("compare", "--baseline", "forecast_perfect_steps=0")[1]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "keys", "told"),
+    [
+        (["greedy", "mpc", "scenario_mpc", "sdp", "sddp"], {}, "while mpc, scenario_mpc, sdp and sddp hold"),
+        (["greedy", "scenario_approach", "mpc"], {}, "only greedy and scenario_approach follow"),
+        (["mpc", "sdp"], {"controller.hold": "grid"}, "only mpc follows"),
+        (["greedy", "pdp"], {"forecast.perfect_steps": 1}, "pdp keeps to a schedule"),
+        (["greedy", "mpc"], {"forecast.perfect_steps": 1}, None),
+        (["greedy", "mpc"], {"controller.hold": "grid"}, None),
+        (["greedy", "mpc"], {"forecast.source": "perfect"}, None),
+        (["greedy", "mpc"], {"plant.kind": "household"}, None),
+        (["idle", "hindsight", "mpc"], {"controller.hold": ["battery", "grid"]}, None),
+    ],
+)
+def test_who_follows_the_meter(kinds, keys, told):
+    plan = plan_study(load_study({"site": {"step": "1h", "days": 1}}, {"controller.kind": kinds} | keys))
+    assert [told in notice for notice in plan.notices()] == [True] * bool(told)
+
+
+def test_an_archive_equal_to_persistence_differs_from_it_by_the_load_model_alone(gridsweep):
+    times, rng = pd.date_range("2025-05-01", periods=14 * 24, freq="h", tz="UTC"), np.random.default_rng(0)
+    sun = np.maximum(np.sin((times.hour - 6) / 12 * np.pi), 0) * rng.uniform(1, 4, 14).repeat(24)
+    synthetic = pd.DataFrame({"time": times, "load_kw": rng.uniform(0.2, 2, len(times)), "pv_kw": sun})
+    synthetic.to_csv("meter.csv", index=False)
+    issued, lead = (
+        each.ravel() for each in np.meshgrid(np.arange(24, 13 * 24), np.arange(24), indexing="ij")
+    )
+    archive = {"issued": times[issued], "valid": times[issued + lead], "pv_kw": sun[issued + lead - 24]}
+    pd.DataFrame(archive).to_csv("archive.csv", index=False)
+    study = """
+        plant.battery = { capacity_kwh = 4, settle = true }
+        controller.horizon = "12h"
+        forecast.file = { file = "archive.csv", issued = "issued", valid = "valid", column = "pv_kw" }
+        sweep = { "forecast.source" = ["persistence", "file"] }
+        [site]
+        start = 2025-05-09
+        days = 3
+        load = { file = "meter.csv", column = "load_kw" }
+        pv = { file = "meter.csv", column = "pv_kw" }
+    """
+    told = '"file" forecasts the load by climatology, unlike persistence'
+    comparing = "compare", "--baseline", "forecast_source=persistence"
+    assert re.search(told + r".*forecast\.load", gridsweep.run(study).err)
+    table, err = gridsweep.table(*comparing)
+    assert told in err and told in gridsweep.page() and abs(table.difference.item()) > 0.05
+
+    assert told not in gridsweep.run(study, "--set", "forecast.load=persistence", "--no-report").err
+    table, err = gridsweep.table(*comparing)
+    assert told not in err and table.difference.item() == 0
