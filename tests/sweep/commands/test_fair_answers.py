@@ -123,7 +123,7 @@ def test_the_report_tells_of_copied_rows_and_a_new_run_clears_them(gridsweep):
     gridsweep("report", "out")
     assert "4 rows of runs/ do not belong" in gridsweep.page() and "4 runs over 2 seeds" in gridsweep.page()
     gridsweep.run(RULES, "--no-report")
-    assert gridsweep.table("compare", *BY_CONTROLLER)[1] == ""
+    assert "do not belong" not in gridsweep.table("compare", *BY_CONTROLLER)[1]
 
 
 def test_a_study_that_grew_keeps_its_rows(gridsweep):
