@@ -10,11 +10,20 @@ from results.sql import identifier, literal
 
 def unequal_terms(design: Design, scope: Scope) -> Iterator[str]:
     for terms in design.manifest.get("unequal_terms", []):
+        first, second = (_among(design, side) for side in terms["sides"])
+        second += [f"({among}) IS NOT true" for among in _among(design, terms.get("unless", {}))]
         is_told_apart = terms["column"] in (*scope.baseline, *scope.by)
-        if is_told_apart and all(_is_shown(design, scope, side) for side in terms["sides"]):
+        if is_told_apart and _is_shown(design, scope, first) and _is_shown(design, scope, second):
             yield terms["notice"]
 
 
-def _is_shown(design: Design, scope: Scope, side: Mapping[str, list[Any]]) -> bool:
-    among = [f"{identifier(name)} IN ({', '.join(map(literal, values))})" for name, values in side.items()]
-    return bool(design.rows(f"SELECT 1 FROM runs WHERE {' AND '.join([scope.condition, *among])} LIMIT 1"))
+def _among(design: Design, chosen: Mapping[str, list[Any]]) -> list[str]:
+    return [
+        f"{identifier(name)} IN ({', '.join(map(literal, values))})"
+        for name, values in chosen.items()
+        if values and name in design.types
+    ]
+
+
+def _is_shown(design: Design, scope: Scope, side: list[str]) -> bool:
+    return bool(design.rows(f"SELECT 1 FROM runs WHERE {' AND '.join([scope.condition, *side])} LIMIT 1"))

@@ -15,14 +15,21 @@ class UnequalTerms(NamedTuple):
     """What tells the sides apart."""
     sides: tuple[dict[str, list[Any]], dict[str, list[Any]]]
     """For each side, the values that its runs have in some columns."""
+    unless: dict[str, list[Any]]
+    """A run with any of these values is not of the second side."""
 
 
 def unequal_terms(cases: Iterable[Case]) -> list[UnequalTerms]:
     rivals: dict[tuple[str, str], list[Case]] = defaultdict(list)
     for case in cases:
         rivals[case.site.key, case.plant.key].append(case)
-    found = (terms for group in rivals.values() for terms in (*_meters(group), *_default_models(group)))
-    return list({terms.notice: terms for terms in found}.values())
+    informed = _informed(case for group in rivals.values() for case in group)
+    found: dict[str, UnequalTerms] = {}
+    for group in rivals.values():
+        for terms in (*_meters(group, informed), *_default_models(group)):
+            for side in found.setdefault(terms.notice, terms).sides:
+                side["plant_kind"] = sorted({*side.get("plant_kind", []), group[0].plant.name})
+    return list(found.values())
 
 
 def _names(names: Iterable[str]) -> str:
@@ -41,7 +48,22 @@ def _knows_the_step(case: Case) -> bool:
     return pipeline.perfect_steps > 0 or pipeline.error_scale == 0 or source.tells_the_truth
 
 
-def _meters(cases: list[Case]) -> Iterator[UnequalTerms]:
+def _informed(cases: Iterable[Case]) -> dict[str, list[Any]]:
+    """The values under which a controller that plans also answers to a step's real net load."""
+    forecasts = [case.forecast for case in cases if case.forecast]
+    return {
+        "controller_hold": ["grid"],
+        "forecast_error_scale": [0],
+        "forecast_perfect_steps": sorted(
+            {each.pipeline.parameters.perfect_steps for each in forecasts} - {0}
+        ),
+        "forecast_source": sorted(
+            {each.source.name for each in forecasts if each.source.parameters.tells_the_truth}
+        ),
+    }
+
+
+def _meters(cases: list[Case], informed: dict[str, list[Any]]) -> Iterator[UnequalTerms]:
     """Some controllers answer to a step's real net load, while others hold what they planned on a forecast."""
 
     def following(when: str, among: list[Case]) -> list[str]:
@@ -57,13 +79,15 @@ def _meters(cases: list[Case]) -> Iterator[UnequalTerms]:
             f"only {follow}, while {_doing(blind, 'hold')} a power planned on a forecast, and that can decide "
             "which costs less; set forecast.perfect_steps = 1 to compare them on equal terms",
             "controller_kind",
-            ({"controller_kind": metered}, {"controller_kind": blind, "forecast_perfect_steps": [0]}),
+            ({"controller_kind": metered}, {"controller_kind": blind}),
+            informed,
         )
     if scheduled := following("never", cases):
         yield UnequalTerms(
             f"{follow}, while {_doing(scheduled, 'keep')} to a schedule whatever the meter shows",
             "controller_kind",
             ({"controller_kind": metered}, {"controller_kind": scheduled}),
+            {},
         )
 
 
@@ -88,4 +112,5 @@ def _default_models(cases: list[Case]) -> Iterator[UnequalTerms]:
                     f"{_names(rivals)}, so their results also differ in that; choose the model with {key}",
                     "forecast_source",
                     ({"forecast_source": [name]}, {"forecast_source": [*rivals]}),
+                    {},
                 )

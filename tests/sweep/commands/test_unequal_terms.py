@@ -81,6 +81,26 @@ def test_a_rule_that_follows_the_meter_is_told_wherever_it_meets_a_plan_that_doe
 
 
 @pytest.mark.parametrize(
+    ("key", "equal", "unequal"),
+    [
+        ("controller.hold", "grid", "battery"),
+        ("forecast.source", "perfect", "persistence"),
+        ("forecast.error_scale", 0, 1),
+        ("plant.kind", "household", "villa"),
+    ],
+)
+def test_the_meter_is_not_told_of_rows_that_are_on_equal_terms(gridsweep, key, equal, unequal):
+    study = f"""
+        site = {{ step = "1h", days = 1 }}
+        sweep = {{ "controller.kind" = ["greedy", "mpc"], "{key}" = {[equal, unequal]} }}
+    """
+    gridsweep.run(study, "--no-report")
+    among = "compare", "--baseline", "controller_kind=greedy", "--where"
+    assert METER in gridsweep.table(*among, f"{key}={unequal}")[1]
+    assert METER not in gridsweep.table(*among, f"{key}={equal}")[1]
+
+
+@pytest.mark.parametrize(
     ("kinds", "keys", "told"),
     [
         (["greedy", "mpc", "scenario_mpc", "sdp", "sddp"], {}, "while mpc, scenario_mpc, sdp and sddp hold"),
