@@ -27,12 +27,16 @@ QUESTIONS = {
 def answer(folder: Path, question: str, **arguments: Any) -> Answer:
     from results.design import Design
     from results.notices import Scope, notices
+    from results.notices.unequal_terms import unequal_terms
 
     def ask() -> Answer:
         design = Design(folder)
         found = resolve_name(QUESTIONS[question])(design, **arguments)
         if question == "compare":
             found.notes.extend(notices(design, Scope.of(design, **arguments)))
+        elif question in ("means", "captured_saving"):
+            scope = Scope.of(design, by=arguments.get("by"), where=arguments.get("where"))
+            found.notes.extend(unequal_terms(design, scope))
         found.notes.extend(design.stray_notes)
         return found
 

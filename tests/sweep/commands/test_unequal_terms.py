@@ -80,6 +80,13 @@ def test_a_rule_that_follows_the_meter_is_told_wherever_it_meets_a_plan_that_doe
     assert METER not in gridsweep.table("compare", "--baseline", "forecast_perfect_steps=0")[1]
 
 
+def test_the_measures_that_set_controllers_side_by_side_tell_of_the_meter(gridsweep):
+    gridsweep.run(RULE_AND_PLAN.replace('"idle"', '"idle", "hindsight"'), "--no-report")
+    for name in ("means", "captured_saving"):
+        assert METER in gridsweep("measure", "out", name).err
+        assert METER not in gridsweep("measure", "out", name, "--where", "forecast_perfect_steps=1").err
+
+
 @pytest.mark.parametrize(
     ("key", "equal", "unequal"),
     [
