@@ -17,6 +17,7 @@ from results.pairing import described
 
 _LARGE_SHARE = 0.05
 _ROUNDING = 1e-6
+_SETTLE = "plant_battery_settle"
 _MISSING_KWH = "(plant_battery_soc_initial * plant_battery_capacity_kwh - final_stored_kwh)"
 _ESTIMATE = f"""{_MISSING_KWH} * CASE WHEN {_MISSING_KWH} > 0
   THEN cost_import / nullif(import_kwh, 0) / plant_battery_charge_efficiency
@@ -34,7 +35,7 @@ _ESTIMATED_FROM = {
 
 def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
     """Of the differences in which stored energy has a large share, it names the one in which it is worth most."""
-    if scope.metric not in (None, COST, OBJECTIVE):
+    if scope.metric not in (None, COST, OBJECTIVE) or _SETTLE in scope.baseline:
         return
     quantity = scope.metric or design.minimised.name
     owed = _owed(design, quantity)
@@ -46,9 +47,9 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
             row = large.loc[large["owed"].abs().idxmax()]
             yield (
                 f"with {_described(row['own'])}, the {quantity} is {_amount(row['difference'])} "
-                f"{'lower' if row['difference'] < 0 else 'higher'} than with {described(row['other'])}, but the "
-                f"battery ends with {'less' if row['owed'] > 0 else 'more'} energy, worth {_amount(row['owed'])}, "
-                "which is not counted; set plant.battery.settle = true to count it"
+                f"{'lower' if row['difference'] < 0 else 'higher'} than with {described(row['other'])}, but that "
+                f"leaves out the change in stored energy, which is worth {_amount(row['owed'])} in favour of the "
+                f"{'latter' if row['owed'] > 0 else 'former'}; set plant.battery.settle = true to count it"
             )
             return
 
@@ -68,7 +69,7 @@ def _differences(design: Design, scope: Scope, owed: str) -> Iterator[pd.DataFra
         return
     if CONTROLLER in design.columns and len(kinds := design.values(CONTROLLER)) > 1:
         yield _from_baseline(design, scope, {CONTROLLER: IDLE if IDLE in kinds else kinds[0]}, owed)
-    for column in design.columns:
+    for column in (name for name in design.columns if name != _SETTLE):
         yield _along(design, column, owed)
 
 

@@ -34,7 +34,7 @@ SETTLE, METER = "plant.battery.settle = true", "only greedy follows the meter wi
 def test_a_free_initial_charge_is_told_with_its_worth(gridsweep):
     """Hindsight ends empty, so it has used half of 8 kWh, which costs 0.30 a kWh."""
     told = re.compile(
-        r"capacity_kwh = 8 .*soc_initial = 0\.5, the cost .* less energy, worth 1\.20.*" + SETTLE
+        r"capacity_kwh = 8 .*soc_initial = 0\.5, the cost .* worth 1\.20 in favour of the latter.*" + SETTLE
     )
     assert told.search(gridsweep.run(SIZES).err)
     assert told.search(gridsweep.table("compare", *FROM_IDLE)[1])
@@ -53,6 +53,29 @@ def test_a_size_sweep_of_one_controller_is_told_too(gridsweep):
     assert re.search(
         r"capacity_kwh = 8, the cost .* than with plant_battery_capacity_kwh = 2.* worth 0\.90", err
     )
+
+
+def test_equal_energy_at_another_price_is_not_told_as_less_energy(gridsweep):
+    """Hindsight ends empty at both prices, having used 4 kWh."""
+    study = """
+        site = { step = "1h", start = 2025-12-01, days = 2 }
+        plant.battery = { capacity_kwh = 8, soc_initial = 0.5 }
+        controller.kind = "hindsight"
+        sweep = { "plant.tariff.buy" = [0.2, 0.4] }
+    """
+    err = gridsweep.run(study, "--no-report").err
+    assert np.ptp(results.load("out").runs.final_stored_kwh) < 1e-6
+    assert "worth 0.80 in favour of the latter" in err and "less energy" not in err
+
+
+def test_the_effect_of_settling_is_not_told_as_uncounted(gridsweep):
+    study = """
+        site = { step = "1h", start = 2025-12-01, days = 2 }
+        controller.kind = "greedy"
+        sweep = { "plant.battery.settle" = [false, true] }
+    """
+    assert SETTLE not in gridsweep.run(study, "--no-report").err
+    assert SETTLE not in gridsweep.table("compare", "--baseline", "plant_battery_settle=false")[1]
 
 
 @pytest.mark.parametrize(("days", "is_told"), [(4, True), (40, False)])
