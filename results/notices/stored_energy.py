@@ -14,15 +14,12 @@ from results.notices.scope import Scope
 from results.objective import COST, OBJECTIVE
 from results.overview import MOST_VALUES
 from results.pairing import described
+from results.sql import identifier
 
 _LARGE_SHARE = 0.05
 _ROUNDING = 1e-6
 _SETTLE = "plant_battery_settle"
 _MISSING_KWH = "(plant_battery_soc_initial * plant_battery_capacity_kwh - final_stored_kwh)"
-_ESTIMATE = f"""{_MISSING_KWH} * CASE WHEN {_MISSING_KWH} > 0
-  THEN cost_import / nullif(import_kwh, 0) / plant_battery_charge_efficiency
-  ELSE greatest(-cost_export / nullif(export_kwh, 0), 0) * plant_battery_discharge_efficiency END"""
-"""For runs that were saved with no `unsettled_cost`, the prices that they paid stand in for the period's means."""
 _ESTIMATED_FROM = {
     "final_stored_kwh",
     "cost_import",
@@ -41,6 +38,7 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
     owed = _owed(design, quantity)
     if not design.rows(f"SELECT 1 FROM runs WHERE {scope.condition} AND abs({owed}) > {_ROUNDING} LIMIT 1"):
         return
+    about = "about " * _is_estimated(design)
     for found in _differences(design, scope, owed):
         large = found[found["owed"].abs() > np.maximum(_LARGE_SHARE * found["difference"].abs(), _ROUNDING)]
         if len(large):
@@ -48,8 +46,9 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
             yield (
                 f"with {_described(row['own'])}, the {quantity} is {_amount(row['difference'])} "
                 f"{'lower' if row['difference'] < 0 else 'higher'} than with {described(row['other'])}, but that "
-                f"leaves out the change in stored energy, which is worth {_amount(row['owed'])} in favour of the "
-                f"{'latter' if row['owed'] > 0 else 'former'}; set plant.battery.settle = true to count it"
+                f"leaves out the change in stored energy, which is worth {about}{_amount(row['owed'])} "
+                f"in favour of the {'latter' if row['owed'] > 0 else 'former'}; "
+                "set plant.battery.settle = true to count it"
             )
             return
 
@@ -57,9 +56,34 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
 def _owed(design: Design, quantity: str) -> str:
     """SQL for what settling would add to a run's cost or objective."""
     known = ["unsettled_cost"] * ("unsettled_cost" in design.types)
-    known += [_ESTIMATE] * (design.types.keys() >= _ESTIMATED_FROM)
+    known += [_estimate(design)] * _is_estimated(design)
     is_weighted = quantity == OBJECTIVE and "plant_weights_money" in design.types
     return f"coalesce({', '.join([*known, '0'])})" + " * coalesce(plant_weights_money, 1)" * is_weighted
+
+
+def _is_estimated(design: Design) -> bool:
+    """Whether some runs were saved with no `unsettled_cost`."""
+    if not design.types.keys() >= _ESTIMATED_FROM:
+        return False
+    lacking = "SELECT 1 FROM runs WHERE status = 'ok' AND unsettled_cost IS NULL LIMIT 1"
+    return "unsettled_cost" not in design.types or bool(design.rows(lacking))
+
+
+def _estimate(design: Design) -> str:
+    """The prices paid by all runs of a site and tariff stand in for the means, as a run may have bought nothing."""
+    market = [name for name in design.columns if name.startswith(("site_", "plant_kind", "plant_tariff_"))]
+    names = {identifier(name): identifier(f"peer_{name}") for name in [*design.replicates, *market]}
+    peers = ", ".join(f"{own} AS {peer}" for own, peer in names.items())
+    same = " AND ".join(f"{own} IS NOT DISTINCT FROM {peer}" for own, peer in names.items())
+    buy, sell = (
+        f"(SELECT price FROM (SELECT {peers}, sum(cost_{flow}) / nullif(sum({flow}_kwh), 0) AS price\n"
+        f"  FROM runs GROUP BY ALL) WHERE {same})"
+        for flow in ("import", "export")
+    )
+    return (
+        f"{_MISSING_KWH} * CASE WHEN {_MISSING_KWH} > 0 THEN {buy} / plant_battery_charge_efficiency\n"
+        f"  ELSE greatest(-{sell}, 0) * plant_battery_discharge_efficiency END"
+    )
 
 
 def _differences(design: Design, scope: Scope, owed: str) -> Iterator[pd.DataFrame]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import results
@@ -92,6 +93,20 @@ def test_stored_energy_is_told_only_above_five_percent(gridsweep, days, is_told)
 def test_a_folder_with_no_column_for_it_gets_an_estimate(gridsweep):
     shutil.copytree(Path(__file__).parents[2] / "results" / "format_1", "out")
     assert SETTLE in gridsweep.table("compare", "--baseline", "controller_kind=greedy")[1]
+
+
+def test_the_estimate_holds_for_a_run_that_bought_nothing(gridsweep):
+    study = """
+        site = { step = "1h", days = 1, synthetic = { pv_kwp = 0 } }
+        plant.battery = { capacity_kwh = 100, charge_kw = 50, discharge_kw = 50 }
+        sweep = { "controller.kind" = ["idle", "greedy"], "plant.tariff.buy" = [0.2, 0.4] }
+    """
+    gridsweep.run(study, "--no-report")
+    greedy = results.load("out").runs.query("controller_kind == 'greedy'")
+    assert greedy.import_kwh.max() == 0
+    for path in Path("out/runs").glob("*.parquet"):
+        pq.write_table(pq.read_table(path).drop_columns("unsettled_cost"), path)
+    assert f"worth about {greedy.unsettled_cost.max():.2f}" in gridsweep.table("compare", *FROM_IDLE)[1]
 
 
 def test_a_rule_that_follows_the_meter_is_told_wherever_it_meets_a_plan_that_does_not(gridsweep):
