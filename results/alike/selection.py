@@ -71,16 +71,16 @@ def select(
     if not changed.any():
         return Selection(plain, found.notes)
     keys = runs[key].iloc[cells.places[changed]]
-    weights = pd.DataFrame({key: keys, "weight": found.weights[changed]}).sort_values(key)
+    weights = pd.DataFrame({key: keys, "listed_weight": found.weights[changed]}).sort_values(key)
     if len(weights) > _MOST_WRITTEN:
         listing = f"{design.register(weights)} /* {len(weights):,} {noun}, too many to list */"
     else:
         pairs = ", ".join(f"({literal(name)}, {literal(weight)})" for name, weight in weights.to_numpy())
-        listing = f"(VALUES {pairs}) AS listed({key}, weight)"
-    if not weights["weight"].any():
+        listing = f"(VALUES {pairs}) AS listed({key}, listed_weight)"
+    if not weights["listed_weight"].any():
         return Selection(f"{plain}\n    AND {key} NOT IN (SELECT {key} FROM {listing})", found.notes)
     weighted = (
-        f"(SELECT * EXCLUDE (weight), coalesce(weight::DOUBLE, 1) AS run_weight FROM (FROM {plain})\n"
-        f"  LEFT JOIN {listing} USING ({key}))\n  WHERE run_weight > 0"
+        f"(SELECT * EXCLUDE (listed_weight), coalesce(listed_weight::DOUBLE, 1) AS run_weight\n"
+        f"  FROM (FROM {plain})\n  LEFT JOIN {listing} USING ({key}))\n  WHERE run_weight > 0"
     )
     return Selection(weighted, found.notes, True)

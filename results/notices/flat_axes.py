@@ -12,11 +12,11 @@ _OUTCOMES = ("cost", "objective", "import_kwh", "final_stored_kwh", "violation_r
 """Not the forecast's scores: a wider forecast scores otherwise, yet may change no decision."""
 _COMPONENTS = (CONTROLLER, "plant_kind", "forecast_source")
 _ROUNDING = 1e-9
-_SQL = """WITH chosen AS (SELECT *, row({moving}) AS point FROM runs WHERE {condition}),
+_SQL = """WITH chosen AS (SELECT *, row({moving}) AS axis_point FROM runs WHERE {condition}),
 along AS (SELECT {held}, count(*) AS points, {change} AS change FROM chosen GROUP BY ALL)
 SELECT * FROM (
   SELECT {components}, max(points) AS compared, max(change) <= {rounding} AS is_flat FROM along GROUP BY ALL)
-JOIN (SELECT {components}, count(DISTINCT point) AS points FROM chosen GROUP BY ALL) USING (component)
+JOIN (SELECT {components}, count(DISTINCT axis_point) AS points FROM chosen GROUP BY ALL) USING (component)
 WHERE points > 1 ORDER BY ALL"""
 
 

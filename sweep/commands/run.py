@@ -1,6 +1,7 @@
 """`gridsweep run`."""
 
 import time
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +14,22 @@ Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to w
 _ERRORS_SHOWN = 3
 
 
+def _summarise(folder: Path, told: list[str]) -> None:
+    """Whatever goes wrong here is a warning, as the runs are safe by now."""
+    from results.design import Design
+    from results.notices import notices
+    from results.overview import overview
+
+    try:
+        summary = overview(design := Design(folder))
+        summary.notes.extend(notice for notice in notices(design) if notice not in told)
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+        typer.echo(f"warning: the runs are saved, but could not be summarised ({reason})", err=True)
+    else:
+        print_answer(summary, "table")
+
+
 def command(
     study: StudyName,
     out: Out = None,
@@ -22,10 +39,6 @@ def command(
     report: Report = True,
 ) -> None:
     """Run or resume a study."""
-    from results.design import Design
-    from results.notices import notices
-    from results.overview import overview
-
     started = time.monotonic()
     plan = planned(study, settings)
     folder = out or plan.study.default_folder
@@ -38,10 +51,7 @@ def command(
     if tally.stopped_early:
         typer.echo(why_stopped(tally), err=True)
     elif failed < tally.planned:
-        summary = overview(design := Design(folder))
-        told = plan.notices()
-        summary.notes.extend(notice for notice in notices(design) if notice not in told)
-        print_answer(summary, "table")
+        _summarise(folder, plan.notices())
     if report:
         problem = problem_reporting(folder)
         typer.echo(f"warning: {problem}" if problem else f"report: {folder / 'report.html'}", err=True)

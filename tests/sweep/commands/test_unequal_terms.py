@@ -194,3 +194,38 @@ def test_an_archive_equal_to_persistence_differs_from_it_by_the_load_model_alone
     assert told not in gridsweep.run(study, "--set", "forecast.load=persistence", "--no-report").err
     table, err = gridsweep.table(*comparing)
     assert told not in err and table.difference.item() == 0
+
+
+def test_a_controllers_own_measures_may_have_common_names(gridsweep):
+    Path("own.py").write_text(
+        "from controllers import Controller, Decision, Policy\n"
+        "class Resting(Policy):\n"
+        "    def decide(self, seen): return Decision(battery_kw=0.0)\n"
+        "    def totals(self, net_kw): return {'weight': 3.0, 'point': 3.0}\n"
+        "class Own(Controller):\n"
+        "    uses_forecast = False\n"
+        "    measures = {'weight': '1', 'point': '1'}\n"
+        "    def start(self, setting): return Resting()\n"
+    )
+    study = """
+        site = { step = "1h", days = 1 }
+        [[sweep.case]]
+        controller.kind = "own.py:Own"
+        plant.battery.charge_kw = [5, 20]
+        [[sweep.case]]
+        controller.kind = "mpc"
+        plant.battery.charge_kw = 5
+        forecast.error_scale = [0.5, 1]
+        [[sweep.case]]
+        controller.kind = "mpc"
+        plant.battery.charge_kw = 20
+    """
+    err = gridsweep.run(study, "--no-report").err
+    assert "could not be summarised" not in err
+    assert "nothing changed along plant.battery.charge_kw" in err
+
+
+def test_a_notice_that_breaks_does_not_end_a_finished_run(gridsweep, monkeypatch):
+    monkeypatch.setattr("results.notices.NOTICES", [lambda design, scope: 1 / 0])
+    err = gridsweep.run('site = { step = "1h", days = 1 }\ncontroller.kind = "idle"', "--no-report").err
+    assert "could not be summarised (ZeroDivisionError" in err and "1 computed" in err
