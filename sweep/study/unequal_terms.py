@@ -29,7 +29,17 @@ def unequal_terms(cases: Iterable[Case]) -> list[UnequalTerms]:
         for terms in (*_meters(group, informed), *_default_models(group)):
             for side in found.setdefault(terms.notice, terms).sides:
                 side["plant_kind"] = sorted({*side.get("plant_kind", []), group[0].plant.name})
-    return list(found.values())
+    return [terms for terms in found.values() if not any(_covers(other, terms) for other in found.values())]
+
+
+def _covers(wider: UnequalTerms, terms: UnequalTerms) -> bool:
+    """Whether one notice on the meter says all that another does, as where some plants have more controllers."""
+    is_akin = len(wider.notice) > len(terms.notice) and bool(wider.unless and terms.unless)
+    return is_akin and all(
+        set(values) <= set(more[name])
+        for side, more in zip(terms.sides, wider.sides, strict=True)
+        for name, values in side.items()
+    )
 
 
 def _names(names: Iterable[str]) -> str:

@@ -164,6 +164,17 @@ def test_who_follows_the_meter(kinds, keys, told):
     assert [told in notice for notice in plan.notices()] == [True] * bool(told)
 
 
+def test_the_meter_is_told_once_where_one_plant_has_more_controllers():
+    cases = [
+        {"plant.battery.capacity_kwh": 5, "controller.kind": ["greedy", "mpc"]},
+        {"plant.battery.capacity_kwh": 8, "controller.kind": ["greedy", "mpc", "sdp"]},
+    ]
+    (notice,) = plan_study(
+        load_study({"site": {"step": "1h", "days": 1}, "sweep": {"case": cases}})
+    ).notices()
+    assert "while mpc and sdp hold" in notice
+
+
 def test_an_archive_equal_to_persistence_differs_from_it_by_the_load_model_alone(gridsweep):
     times, rng = pd.date_range("2025-05-01", periods=14 * 24, freq="h", tz="UTC"), np.random.default_rng(0)
     sun = np.maximum(np.sin((times.hour - 6) / 12 * np.pi), 0) * rng.uniform(1, 4, 14).repeat(24)
