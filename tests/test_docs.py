@@ -39,24 +39,32 @@ def run_command(line):
     assert not ended.value.code, line
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if {"sh", "python"} & {language for language, _ in blocks_of(page)}],
-    ids=lambda page: page.name,
-)
-def test_snippets_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def runnable(blocks):
+    """Those that `run_blocks` acts on; none, if a page has no command and no Python."""
+    wanted = [block for block in blocks if block[0] in ("sh", "python") or FILE_NAME.match(block[1])]
+    return wanted if {"sh", "python"} & {language for language, _ in wanted} else []
+
+
+def run_blocks(page_name, blocks):
     names = {"__name__": "snippet"}
-    for language, text in blocks_of(page):
+    for language, text in blocks:
         if named := FILE_NAME.match(text):
             Path(named[1]).write_text(text, "utf-8")
             if language == "toml":
                 assert plan_study(load_study(named[1])).cases
         elif language == "python":
-            exec(compile(text, page.name, "exec"), names)
-        elif language == "sh":
+            exec(compile(text, page_name, "exec"), names)
+        else:
             for line in text.replace("\\\n", " ").splitlines():
                 run_command(line)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if runnable(blocks_of(page))], ids=lambda page: page.name
+)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_blocks(page.name, runnable(blocks_of(page)))
 
 
 def anchors_of(page):
