@@ -23,8 +23,8 @@ import pyarrow.parquet as pq
 import results
 import sweep
 from benchmarks.timing import Figure, Ratio, cpu_seconds
-from results.manifest import PLANNED
 from results.report import write_report
+from results.store.manifest import PLANNED
 
 GROUPED = "SELECT controller_kind, forecast_calibration, controller_scenarios, avg(cost) FROM {} GROUP BY ALL"
 MOST_GROWTH = 12

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.timing import Figure
-from results.intervals import block_bootstrap_half_width, ratio_interval, t_interval
-from sweep.precision import next_count
-from sweep.study.replicates import FEWEST_SEEDS
+from results.statistics.intervals import block_bootstrap_half_width, ratio_interval, t_interval
+from sweep.engine.precision import next_count
+from sweep.study.expand.replicates import FEWEST_SEEDS
 
 EXPERIMENTS = 20_000
 

@@ -28,22 +28,22 @@ from benchmarks import numpy_programs
 from benchmarks.timing import Figure, Ratio, in_alternation
 from controllers import Controller, Observation, Setting
 from controllers.controller import Solver
-from controllers.grid_dp.model import Stages, lattice_of, model_of, price_table
-from controllers.grid_dp.window import Window
 from controllers.hindsight import Hindsight
 from controllers.mpc import Mpc
 from controllers.pdp import kernels
 from controllers.pdp.controller import Pdp
 from controllers.scenario_mpc import ScenarioMpc
 from controllers.sddp.controller import Sddp
-from controllers.sdp.controller import Sdp
-from controllers.sdp.policy import SdpPolicy
-from forecasts.building import build_site, read_site
+from controllers.sdp.controller import Sdp, SdpPolicy
+from controllers.solvers.grid.problem import Stages, lattice_of, price_table
+from controllers.solvers.grid.window import Window
+from controllers.solvers.storage_model import storage_model
 from forecasts.calibrations.variance_deficit import VarianceDeficit
 from forecasts.feed import Feed, build_feed
 from forecasts.forecast import Forecast, Issue
 from forecasts.pipeline import Pipeline
-from forecasts.site_spec import SiteSpec
+from forecasts.site.from_spec import build_site, read_site
+from forecasts.site.spec import SiteSpec
 from forecasts.sources.ensemble import SyntheticEnsemble
 from plants import Plant
 from plants.campus import Campus
@@ -116,7 +116,7 @@ def _household() -> Iterator[Ratio]:
 
 def _campus() -> Ratio:
     (setting, day), pdp = _first_day(Campus(), 72), Pdp()
-    model, prices, (levels, weights) = model_of(setting), price_table(setting), pdp.levels_and_weights()
+    model, prices, (levels, weights) = storage_model(setting), price_table(setting), pdp.levels_and_weights()
     lattice = lattice_of(model, pdp.charge_levels)
     problems = [
         Stages(np.array(seen.forecast.quantiles(levels).T, order="C"), prices[seen.step :][:72])

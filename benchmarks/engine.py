@@ -22,7 +22,7 @@ import psutil
 import sweep
 from benchmarks.timing import Figure, Ratio
 from benchmarks.turns import Clock, Side
-from sweep.engine.ray_start import local_ray
+from sweep.engine.on_ray.start import local_ray
 
 TURN_SECONDS = 2.0
 """Of two workers. One worker's turns are twice as long, so that both end together."""

@@ -25,13 +25,13 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 from benchmarks.timing import Figure, Ratio
 from forecasts import verification
-from forecasts.distribution import DECILES
-from forecasts.site import Site
+from forecasts.scenarios.distribution import DECILES
+from forecasts.site.site import Site
+from forecasts.site.synthetic.site import synthesise
+from forecasts.site.synthetic.sizing import Sizing
+from forecasts.site.timeline import Timeline
 from forecasts.sources.gbrt import Gbrt
 from forecasts.sources.source import Inputs
-from forecasts.synthetic.site import synthesise
-from forecasts.synthetic.sizing import Sizing
-from forecasts.timeline import Timeline
 
 LEADS = 96
 SAMPLED_LEADS = [0, 19, 38, 57, 76, 95]

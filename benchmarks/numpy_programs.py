@@ -7,12 +7,13 @@ price every move of every step in one go before the recursion, and work in buffe
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controllers.grid_dp.model import TIE, Lattice, Model, Stages, drawn_kwh
-from controllers.grid_dp.reference import allowed, bill
+from controllers.solvers.grid.problem import TIE, Lattice, Stages, drawn_kwh
+from controllers.solvers.grid.reference import allowed, bill
+from controllers.solvers.storage_model import StorageModel
 from plants.parameters import Array
 
 
-def _costs(model: Model, stages: Stages, battery_kw: Array, drawn: Array) -> Array:
+def _costs(model: StorageModel, stages: Stages, battery_kw: Array, drawn: Array) -> Array:
     """Shaped (steps, moves, paths); infinite where a move is impossible."""
     net_kw = stages.net_kw[:, None, :]
     money = bill(model, stages.prices.T[:, :, None, None], net_kw - battery_kw)
@@ -20,8 +21,8 @@ def _costs(model: Model, stages: Stages, battery_kw: Array, drawn: Array) -> Arr
     return np.where(allowed(model, battery_kw, net_kw, net_kw), money, np.inf)
 
 
-def sweep(model: Model, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
-    """As `controllers.grid_dp.reference.sweep`, with no reserve."""
+def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
+    """As `controllers.solvers.grid.reference.sweep`, with no reserve."""
     (steps, paths), levels = stages.net_kw.shape, len(lattice.levels_kwh)
     cell_kwh, span = lattice.levels_kwh[1] - lattice.levels_kwh[0], np.abs(lattice.cells).max()
     move_costs = _costs(model, stages, lattice.battery_kw[:, None], lattice.cells[:, None] * cell_kwh)
@@ -77,7 +78,7 @@ def sweep(model: Model, lattice: Lattice, stages: Stages, terminal: Array, table
 
 
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
+    model: StorageModel, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """As `controllers.pdp.reference.schedule`, with no reserve and no grid limits.
 

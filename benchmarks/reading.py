@@ -22,8 +22,8 @@ import pandas as pd
 import psutil
 
 from benchmarks.timing import Figure, Ratio
-from forecasts.building import read_site
-from forecasts.site_spec import SiteSpec
+from forecasts.site.from_spec import read_site
+from forecasts.site.spec import SiteSpec
 
 ZONE = "Europe/Berlin"
 FORMS = ("ISO", "German")

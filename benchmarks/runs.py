@@ -4,11 +4,10 @@ import time
 from typing import Any, NamedTuple
 
 from controllers import Controller
-from forecasts.building import build_site
 from forecasts.feed import Feed, build_feed
+from forecasts.site.from_spec import build_site
 from sweep.closed_loop import setting_for, simulate
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
 
 
 class Timed(NamedTuple):

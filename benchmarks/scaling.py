@@ -29,13 +29,13 @@ import sweep
 from benchmarks.engine import peak_mb
 from benchmarks.timing import Figure, Ratio
 from benchmarks.turns import FRESH, Clock, Side
-from forecasts.building import build_site
 from forecasts.feed import build_feed
+from forecasts.site.from_spec import build_site
 from sweep.closed_loop import simulate
-from sweep.engine.ray_start import local_ray
+from sweep.engine.on_ray.start import local_ray
 from sweep.engine.scheduler import Scheduler
-from sweep.study.planning import Run, plan_study
-from sweep.study.study import load_study
+from sweep.study.check.plan import Run
+from sweep.study.planning import load_study, plan_study
 
 CASES = 1000
 CORES = len(os.sched_getaffinity(0))

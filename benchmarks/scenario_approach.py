@@ -14,8 +14,7 @@ from benchmarks.runs import Run
 from benchmarks.timing import Ratio, cpu_seconds
 from controllers import Observation, Policy, Setting
 from controllers.scenario_approach import kernels, reference
-from controllers.scenario_approach.controller import ScenarioApproach
-from controllers.scenario_approach.policy import AffinePolicy
+from controllers.scenario_approach.controller import AffinePolicy, ScenarioApproach
 from controllers.scenario_approach.problem import Layout, Problem, Solution
 
 STEPS, SCENARIOS = 12, 1000

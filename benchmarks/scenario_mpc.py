@@ -18,12 +18,12 @@ from scipy import sparse
 from benchmarks.runs import Run
 from benchmarks.timing import Ratio, cpu_seconds
 from controllers import Decision, Observation, Policy, Setting
-from controllers.highs import solved
-from controllers.linear_model import LinearModel
-from controllers.planners import convex_kernels, convex_reference
-from controllers.planners.convex import ConvexPlanner
-from controllers.planners.convex_kernels import Problem
 from controllers.scenario_mpc import ScenarioMpc
+from controllers.solvers.convex import kernels, reference
+from controllers.solvers.convex.planner import ConvexPlanner
+from controllers.solvers.convex.problem import Problem
+from controllers.solvers.highs import solved
+from controllers.solvers.storage_model import StorageModel
 
 STEPS, SCENARIOS = 96, 49
 STUDY = {"plant.kind": "villa", "site.days": 4, "controller.kind": "scenario_mpc"}
@@ -32,7 +32,7 @@ STUDY = {"plant.kind": "villa", "site.days": 4, "controller.kind": "scenario_mpc
 class KeptProgram:
     """Columns: charge, discharge, bought, sold and stored, each by step and scenario; then the shared power."""
 
-    def __init__(self, model: LinearModel) -> None:
+    def __init__(self, model: StorageModel) -> None:
         self.hours, cells = model.hours, STEPS * SCENARIOS
         one, first = sparse.eye(cells), sparse.eye(SCENARIOS, cells)
         gained, drawn = model.hours * model.charge_efficiency, model.hours / model.discharge_efficiency
@@ -95,19 +95,19 @@ class _KeptPlanner(ConvexPlanner):
 
 class InHighspy(ScenarioMpc):
     def start(self, setting: Setting) -> Policy:
-        return _KeptPlanner(setting, self.aim())
+        return _KeptPlanner(setting, self.options())
 
 
-def _problems(run: Run) -> tuple[LinearModel, list[Problem]]:
+def _problems(run: Run) -> tuple[StorageModel, list[Problem]]:
     planner, stored_kwh, problems = (
-        ConvexPlanner(run.setting, run.controller.aim()),
+        ConvexPlanner(run.setting, run.controller.options()),
         run.plant.battery.initial_kwh,
         [],
     )
     for step, forecast in enumerate(run.feed()):
         if forecast.steps == STEPS:
             problems.append(planner.problem(step, stored_kwh, forecast.scenarios(SCENARIOS)))
-            battery_kw = convex_kernels.first_step(planner.model, problems[-1], False)
+            battery_kw = kernels.first_step(planner.model, problems[-1], False)
             stored_kwh = run.plant.battery.stored_after(stored_kwh, battery_kw, planner.model.hours)
     return planner.model, problems
 
@@ -125,15 +125,15 @@ def measure() -> Iterator[Ratio]:
     run = Run(STUDY)
     model, problems = _problems(run)
     for problem in problems[::96]:
-        kept, ours_kw = KeptProgram(model), convex_kernels.first_step(model, problem, False)
+        kept, ours_kw = KeptProgram(model), kernels.first_step(model, problem, False)
         np.testing.assert_allclose(kept.cost(problem), kept.cost(problem, ours_kw), atol=1e-6)
 
     def rebuilt(problem: Problem) -> None:
-        cost, constraints, *_ = convex_reference.program(model, problem)
+        cost, constraints, *_ = reference.program(model, problem)
         assert solved(cp.Problem(cp.Minimize(cost), constraints))
 
     work = f"a `scenario_mpc` decision, `villa`, {SCENARIOS} × {STEPS}"
-    ours = cpu_seconds(lambda: [convex_kernels.first_step(model, each, False) for each in problems])
+    ours = cpu_seconds(lambda: [kernels.first_step(model, each, False) for each in problems])
     ours /= len(problems)
     warm = "the LP kept in highspy, warm-started"
     yield Ratio(work, warm, ours, _mean_seconds(KeptProgram(model).first_step, problems), at_least=200)

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import psutil
 
-from sweep.engine import janitor
+from sweep.engine.on_ray import janitor
 
 FRESH = multiprocessing.get_context("spawn")
 

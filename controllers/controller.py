@@ -6,10 +6,10 @@ from typing import ClassVar, Literal, Self
 
 from forecasts import Forecast
 from forecasts.parameters import Duration, minutes_in
-from forecasts.timeline import Timeline
+from forecasts.site.timeline import Timeline
 from plants import Decision, Plant, State, Storage
 from plants.parameters import Array, Parameters
-from plants.tariff import Prices
+from plants.tariffs.tariff import Prices
 
 Solver = Literal["fast", "reference"]
 FollowsMeter = Literal["always", "if_measured", "never"]

@@ -16,8 +16,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from controllers.controller import Controller, Observation, Policy, Setting, Solver
-from controllers.planners.choice import planner_for
-from controllers.planners.planner import Aim
+from controllers.solvers.choice import planner_for
+from controllers.solvers.planner import PlannerOptions
 from plants import Decision
 
 
@@ -36,16 +36,18 @@ class Hindsight(Controller):
     sees_future: ClassVar[bool] = True
 
     def check(self, setting: Setting) -> None:
-        planner_for(setting).check(setting, Aim(keep_limits=self.keep_limits))
+        planner_for(setting).check(setting, PlannerOptions(keep_limits=self.keep_limits))
 
     def start(self, setting: Setting) -> Policy:
-        aim = Aim(solver=self.solver, keep_limits=self.keep_limits, charge_levels=self.charge_levels)
-        return _Replay(setting, aim)
+        options = PlannerOptions(
+            solver=self.solver, keep_limits=self.keep_limits, charge_levels=self.charge_levels
+        )
+        return _Replay(setting, options)
 
 
 class _Replay(Policy):
-    def __init__(self, setting: Setting, aim: Aim) -> None:
-        self.planner = planner_for(setting)(setting, aim)
+    def __init__(self, setting: Setting, options: PlannerOptions) -> None:
+        self.planner = planner_for(setting)(setting, options)
         self.schedule: list[Decision] = []
 
     def decide(self, seen: Observation) -> Decision:

@@ -11,8 +11,8 @@ from typing import Literal
 from pydantic import Field
 
 from controllers.controller import FollowsMeter, Optimiser, Policy, Setting
-from controllers.planners.choice import planner_for
-from controllers.planners.planner import Aim
+from controllers.solvers.choice import planner_for
+from controllers.solvers.planner import PlannerOptions
 
 
 class Mpc(Optimiser):
@@ -25,8 +25,8 @@ class Mpc(Optimiser):
     charge_levels: int = Field(default=101, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
 
-    def aim(self) -> Aim:
-        return Aim(
+    def options(self) -> PlannerOptions:
+        return PlannerOptions(
             solver=self.solver,
             hold=self.hold,
             terminal_value=self.terminal_value,
@@ -38,7 +38,7 @@ class Mpc(Optimiser):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        planner_for(setting).check(setting, self.aim())
+        planner_for(setting).check(setting, self.options())
 
     def start(self, setting: Setting) -> Policy:
-        return planner_for(setting)(setting, self.aim())
+        return planner_for(setting)(setting, self.options())

@@ -14,7 +14,7 @@ from typing import Literal
 from pydantic import Field
 
 from controllers.mpc import Mpc
-from controllers.planners.planner import Aim
+from controllers.solvers.planner import PlannerOptions
 
 
 class ScenarioMpc(Mpc):
@@ -25,5 +25,5 @@ class ScenarioMpc(Mpc):
     first_step: Literal["shared", "average"] = "shared"
     """One first step that is best for all scenarios, or the average of independent plans."""
 
-    def aim(self) -> Aim:
-        return replace(super().aim(), scenarios=self.scenarios, average=self.first_step == "average")
+    def options(self) -> PlannerOptions:
+        return replace(super().options(), scenarios=self.scenarios, average=self.first_step == "average")

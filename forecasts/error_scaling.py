@@ -6,9 +6,9 @@ moves in proportion until it reaches a physical limit.
 
 import numpy as np
 
-from forecasts.member_kernels import held_back
 from forecasts.parameters import Array
 from forecasts.scaling import Bounded
+from forecasts.scenarios.member_kernels import held_back
 
 
 def scale_errors(forecasts: list[Bounded], actuals: Array, scale: float) -> list[Bounded]:

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasts.calibrations.calibration import Calibration, Correction
-from forecasts.copula import Copula, ExponentialCopula, fit_copula
-from forecasts.distribution import normal_scores, random_ranks
 from forecasts.error_scaling import scale_errors
 from forecasts.forecast import Forecast, Issue, NetEnsemble
+from forecasts.numerics.random_streams import stream
 from forecasts.parameters import Array, DataError
 from forecasts.pipeline import Pipeline
-from forecasts.resizing import resized_paths, resized_quantiles
 from forecasts.scaling import Bounded, ScaledForecasts
-from forecasts.site import Site
+from forecasts.scenarios.copula import Copula, ExponentialCopula, fit_copula
+from forecasts.scenarios.distribution import normal_scores, random_ranks
+from forecasts.scenarios.resizing import resized_paths, resized_quantiles
+from forecasts.site.site import Site
 from forecasts.sources.source import Forecaster, Steps
-from forecasts.streams import stream
 
 KEPT_BYTES = 16 * 2**20
 """A feed keeps this much of its first issues. Later ones are made again in each run, so memory stays flat."""

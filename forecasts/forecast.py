@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from forecasts.copula import Copula, values_at
 from forecasts.parameters import Array
+from forecasts.scenarios.copula import Copula, values_at
 
 
 class NetEnsemble(NamedTuple):

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from forecasts.member_kernels import keep_within
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.scenarios.member_kernels import keep_within
+from forecasts.site.site import Site
 from forecasts.sources.source import Forecaster, Steps
 
 

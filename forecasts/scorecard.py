@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from forecasts.daylight import daylight_by_day
 from forecasts.feed import Feed
 from forecasts.forecast import Issue
+from forecasts.numerics.random_streams import stream
 from forecasts.parameters import Array
-from forecasts.streams import stream
+from forecasts.site.daylight import daylight_by_day
 from forecasts.verification.histograms import PIT_BINS, consistency_bars, moments_from
 from forecasts.verification.paths import autocorrelation, autocorrelation_histograms, path_histograms
 from forecasts.verification.reference_kernels import complete_history_crps

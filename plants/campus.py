@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from plants.accounts import MEASURES, TOLERANCE, settle
-from plants.battery import Battery
-from plants.converter import Converter
+from plants.components.battery import Battery
+from plants.components.converter import Converter
 from plants.parameters import Array
 from plants.plant import Accounts, Period
 from plants.storage import Storage
-from plants.time_of_use import PERIODS, TimeOfUse
+from plants.tariffs.time_of_use import PERIODS, TimeOfUse
 
 _FADE_PER_CYCLE = 8.31e-5
 _INVESTMENT_PER_KWH = 443.62

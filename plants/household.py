@@ -3,11 +3,11 @@
 import math
 from typing import Any, ClassVar
 
-from plants.battery import Battery
-from plants.converter import Converter
-from plants.grid import Grid
+from plants.components.battery import Battery
+from plants.components.converter import Converter
+from plants.components.grid import Grid
 from plants.storage import Storage
-from plants.tariff import Prices, Tariff
+from plants.tariffs.tariff import Prices, Tariff
 
 _LOSS = 1 - math.sqrt(0.96)
 """ε of eq. 25, which stores 1 − ε of the input and draws 1 + ε of the output."""

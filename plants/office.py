@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from plants.accounts import MEASURES, STEP_COLUMNS, settle
-from plants.battery import Battery
-from plants.building import Boiler, Building, Chiller, Chp
-from plants.grid import Grid
+from plants.components.battery import Battery
+from plants.components.building import Boiler, Building, Chiller, Chp
+from plants.components.grid import Grid
 from plants.parameters import Array, Parameters
 from plants.plant import Accounts, Conditions, Decision, Period, Plant, State
-from plants.tariff import Tariff
+from plants.tariffs.tariff import Tariff
 
 _COMFORT_TOLERANCE_K = 1e-3
 

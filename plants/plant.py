@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from plants.battery import Battery
-from plants.grid import Grid
+from plants.components.battery import Battery
+from plants.components.grid import Grid
 from plants.parameters import Array, Parameters
-from plants.tariff import Calendar, Prices, Tariff
+from plants.tariffs.tariff import Calendar, Prices, Tariff
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from plants.accounts import MEASURES, STEP_COLUMNS, TOLERANCE, settle
-from plants.converter import Converter
+from plants.components.converter import Converter
 from plants.parameters import Array
 from plants.plant import Accounts, Conditions, Decision, Period, Plant, State
 

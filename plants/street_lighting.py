@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from plants.battery import Battery
+from plants.components.battery import Battery
 from plants.storage import Storage
-from plants.tariff import Tariff
+from plants.tariffs.tariff import Tariff
 
 
 class StreetLighting(Storage):

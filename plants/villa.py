@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
-from plants.battery import Battery
-from plants.grid import Grid
+from plants.components.battery import Battery
+from plants.components.grid import Grid
 from plants.storage import Storage
-from plants.tariff import Tariff
+from plants.tariffs.tariff import Tariff
 
 
 class Villa(Storage):

@@ -15,12 +15,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from results.atomic import rereading
 from results.errors import ResultsWarning
-from results.location import local_path
-from results.manifest import read_manifest
-from results.questions import answer
-from results.sql import query
+from results.statistics.registry import answer
+from results.store.atomic import rereading
+from results.store.location import local_path
+from results.store.manifest import read_manifest
+from results.store.sql import query
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,8 +113,8 @@ class Results:
 
         return write_report(self.folder, export)
 
-    def _ask(self, question: str, **arguments: Any) -> pd.DataFrame:
-        found = answer(self.folder, question, **arguments)
+    def _ask(self, analysis: str, **arguments: Any) -> pd.DataFrame:
+        found = answer(self.folder, analysis, **arguments)
         for note in found.notes:
             warnings.warn(note, ResultsWarning, stacklevel=3)
         return found.table

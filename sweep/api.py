@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import results
-from results.location import local_path
+from results.store.location import local_path
 
 if TYPE_CHECKING:
     from sweep.engine.execution import Tally
-    from sweep.replaying import Replay
-    from sweep.study.planning import Plan
+    from sweep.engine.replay import Replay
+    from sweep.study.check.plan import Plan
 
 
 def run(
@@ -56,7 +56,7 @@ def replay(
     The start of an id will do. A run that fails raises its error. `study_folder` is where the study's paths start
     from, should that or the result folder have been moved. Nothing is written.
     """
-    from sweep.replaying import find_run, simulate_again
+    from sweep.engine.replay import find_run, simulate_again
 
     found = find_run(local_path(folder), run_id, None if study_folder is None else local_path(study_folder))
     if found.notice:
@@ -65,9 +65,8 @@ def replay(
 
 
 def plan_of(study: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> "Plan":
-    from sweep.study.planning import plan_study
-    from sweep.study.plugins import blaming_plugins
-    from sweep.study.study import load_study
+    from sweep.study.components.plugins import blaming_plugins
+    from sweep.study.planning import load_study, plan_study
 
     loaded = load_study(study, overrides)
     with blaming_plugins(loaded.origin):
@@ -79,7 +78,7 @@ def carry_out(
 ) -> "Tally":
     """All rounds of a plan, on the same workers."""
     from sweep.engine.execution import opened
-    from sweep.precision import rounds
+    from sweep.engine.precision import rounds
 
     succeeded = 0
     with opened(folder, workers, address, progress) as session:

@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers import Controller, Observation, Policy, Setting
 from forecasts.feed import Feed
-from forecasts.site import Site
+from forecasts.site.site import Site
 from plants import Conditions, Decision, Period, Plant
 from plants.plant import Accounts
 from sweep import compile_clock

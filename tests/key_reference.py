@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from sweep.study.catalogue import Entry, catalogue
+from sweep.study.components.catalogue import Entry, catalogue
 
 PAGE = Path(__file__).parents[1] / "docs" / "keys.md"
 OPENING = """\

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forecasts.building import build_site, read_site
 from forecasts.calibrations.calibration import Calibration
 from forecasts.feed import build_feed
 from forecasts.pipeline import Pipeline
-from forecasts.site import Site
-from forecasts.site_spec import SiteSpec
+from forecasts.site.from_spec import build_site, read_site
+from forecasts.site.site import Site
+from forecasts.site.spec import SiteSpec
+from forecasts.site.timeline import Timeline
 from forecasts.sources.ensemble import SyntheticEnsemble
-from forecasts.timeline import Timeline
 from sweep.closed_loop import simulate
 
 

@@ -12,8 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
 from tests import key_reference
 
 ROOT = Path(__file__).parents[1]
@@ -80,6 +79,13 @@ def test_links_lead_to_files_and_headings(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    text = "".join(BLOCK.sub("", page.read_text("utf-8")) for page in PAGES)
+    named = re.findall(r"`((?:plants|forecasts|controllers|results|sweep|tests|benchmarks)/[\w/.]*)`", text)
+    assert named
+    assert [path for path in named if not (ROOT / path).exists()] == []
 
 
 def test_the_readme_lists_every_page():

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.findings.papers import Figures
 from benchmarks.findings.samples import Runs, mean, percent
-from sweep.study.files import find_study, read_study_file
+from sweep.study.read.files import find_study, read_study_file
 
 
 def _with_axes(name: str, axes: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from sweep.study.files import find_study, read_study_file
+from sweep.study.read.files import find_study, read_study_file
 
 Study = dict[str, Any]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from results import Results
-from results.intervals import t_interval
+from results.statistics.intervals import t_interval
 
 
 class Runs:

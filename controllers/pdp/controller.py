@@ -23,18 +23,12 @@ from controllers.controller import (
     check_whole_steps,
     reserve_steps,
 )
-from controllers.grid_dp.model import (
-    SLACK,
-    Stages,
-    lattice_of,
-    model_of,
-    price_table,
-    why_not_representable,
-)
-from controllers.linear_model import reserve_kwh
-from controllers.terminal import terminal_cost
+from controllers.solvers.grid.problem import SLACK, Stages, lattice_of, price_table
+from controllers.solvers.storage_model import reserve_kwh, storage_model
+from controllers.solvers.suitability import why_not_one_state
+from controllers.solvers.terminal import terminal_cost
 from forecasts.parameters import Duration
-from forecasts.timeline import Timeline
+from forecasts.site.timeline import Timeline
 from plants import Decision, Plant
 from plants.parameters import Array
 
@@ -83,9 +77,9 @@ class Pdp(Optimiser):
                 f"controller.schedule ({schedule}) is longer than controller.horizon ({self.horizon}){reserve}; "
                 "shorten the schedule"
             )
-        if reason := why_not_representable(setting):
+        if reason := why_not_one_state(setting):
             raise Unsuitable(reason)
-        model = model_of(setting)
+        model = storage_model(setting)
         cells = lattice_of(model, self.charge_levels).cells
         if (model.charge_kw and cells[0] == 0) or (model.discharge_kw and cells[-1] == 0):
             raise Unsuitable(
@@ -102,7 +96,7 @@ class _DayAhead(Policy):
         from controllers.pdp import kernels, reference
 
         self.controller, self.setting = controller, setting
-        self.model, self.prices = model_of(setting), price_table(setting)
+        self.model, self.prices = storage_model(setting), price_table(setting)
         self.lattice = lattice_of(self.model, controller.charge_levels)
         self.solve = kernels.schedule if controller.solver == "fast" else reference.schedule
         self.ahead_kw: list[float] = []

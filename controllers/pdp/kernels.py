@@ -7,8 +7,9 @@ nothing over a smaller move in the same direction.
 
 import numpy as np
 
-from controllers.grid_dp.model import Lattice, Model, Stages
-from forecasts.compiling import compiled
+from controllers.solvers.grid.problem import Lattice, Stages
+from controllers.solvers.storage_model import StorageModel
+from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 _TIE = 1e-9
@@ -18,7 +19,7 @@ _FAST = {"nnan", "nsz", "contract"}
 
 @compiled(fastmath=_FAST)
 def _expected_costs(
-    model: Model, lattice: Lattice, net_kw: Array, weights: Array, prices: Array, costs: Array
+    model: StorageModel, lattice: Lattice, net_kw: Array, weights: Array, prices: Array, costs: Array
 ) -> None:
     """Fill `costs` with each move's expected bill and wear; infinite if the grid cannot take it."""
     levels_kwh, cells, battery_kw = lattice
@@ -70,7 +71,7 @@ def _step_back(cells: np.ndarray, rest: int, costs: Array, after: Array, before:
 
 @compiled
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
+    model: StorageModel, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """As `reference.schedule`."""
     levels_kwh, cells, battery_kw = lattice
@@ -82,7 +83,7 @@ def schedule(
         if stages.required_kwh.size:
             for entry in range(levels):
                 short_kwh = max(stages.required_kwh[step, 0] - levels_kwh[entry], 0.0)
-                values[step + 1, entry] += model.shortfall_price * short_kwh
+                values[step + 1, entry] += model.reserve_price * short_kwh
         _expected_costs(model, lattice, stages.net_kw[step], weights, stages.prices[step], costs[step])
         _step_back(cells, rest, costs[step], values[step + 1], values[step])
 

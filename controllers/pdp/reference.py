@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controllers.grid_dp.model import TIE, Lattice, Model, Stages
-from controllers.grid_dp.reference import allowed, bill
+from controllers.solvers.grid.problem import TIE, Lattice, Stages
+from controllers.solvers.grid.reference import allowed, bill
+from controllers.solvers.storage_model import StorageModel
 from plants.parameters import Array
 
 
 def schedule(
-    model: Model, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
+    model: StorageModel, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """The battery power of every step, starting from a level.
 
@@ -29,7 +30,7 @@ def schedule(
         possible = allowed(model, battery_kw, net_kw[0], net_kw[-1])
         costs[step, cells[-1] - cells] = np.where(possible, expected, np.inf)
         if stages.required_kwh.size:
-            values = values + model.shortfall_price * np.maximum(stages.required_kwh[step] - levels_kwh, 0.0)
+            values = values + model.reserve_price * np.maximum(stages.required_kwh[step] - levels_kwh, 0.0)
         after[step, cells[-1] : cells[-1] + levels] = values
         values = (reached[step] + costs[step]).min(axis=1)
 

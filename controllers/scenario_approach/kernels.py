@@ -11,9 +11,9 @@ Arrays over scenarios are shaped (steps, scenarios), so that simulations run acr
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.linear_model import LinearModel
 from controllers.scenario_approach.problem import Layout, Problem
-from forecasts.compiling import compiled
+from controllers.solvers.storage_model import StorageModel
+from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 _FEASIBLE = 1e-8
@@ -25,7 +25,7 @@ _COST, _DISCHARGE, _CHARGE, _IMPORT, _RESERVE, _FULL = range(6)
 
 
 @compiled
-def required_energy(model: LinearModel, problem: Problem) -> Array:
+def required_energy(model: StorageModel, problem: Problem) -> Array:
     """The least stored energy at the end of each planned step, as `Storage.required_kwh` defines it."""
     net_kw = problem.net_kw
     steps, scenarios = len(problem.buy), net_kw.shape[1]
@@ -42,7 +42,7 @@ def required_energy(model: LinearModel, problem: Problem) -> Array:
 
 @compiled
 def _simulate(
-    model: LinearModel, layout: Layout, problem: Problem, theta: Array,
+    model: StorageModel, layout: Layout, problem: Problem, theta: Array,
     net_kw: Array, required_kwh: Array, count: int, out: Array,
 ) -> None:  # fmt: skip
     """Run the policy on the first `count` scenarios. Row 0 of `out` gets the cost, row 1 the worst violation."""
@@ -95,7 +95,7 @@ def _simulate(
 
 @compiled
 def outcomes(
-    model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array
+    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array
 ) -> Array:
     """Each scenario's cost (row 0) and worst violation (row 1) under a policy."""
     out = np.empty((5, problem.net_kw.shape[1]))
@@ -112,7 +112,7 @@ def _signal(problem: Problem, scenario: int, step: int) -> float:
 
 @compiled
 def _worst_row(
-    model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
+    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
     scenario: int, by_cost: bool, scratch: Array, row: Array,
 ) -> None:  # fmt: skip
     """Write to `row` how a scenario's cost row, or its most violated other row, gains slack as z grows."""
@@ -211,7 +211,7 @@ def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: fl
 
 @compiled
 def solve(
-    model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_],
+    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_],
     discard: int, size_weight: float, violation_weight: float,
 ) -> tuple[bool, Array, float, float]:  # fmt: skip
     """Solve on the `kept` scenarios, first clearing one by one `discard` more of the largest multiplier.

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.terminal import WORTHLESS
+from controllers.solvers.terminal import WORTHLESS
+from plants.accounts.settlement import Settlement
 from plants.parameters import Array
-from plants.settlement import Settlement
 
 PolicyClass = Literal["full", "past_order", "time_independent"]
 

@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.highs import solved
-from controllers.linear_model import LinearModel
 from controllers.scenario_approach.problem import SIZE_WEIGHT, VIOLATION_WEIGHT, Layout, Problem, Solution
+from controllers.solvers.highs import solved
+from controllers.solvers.storage_model import StorageModel
 from plants.parameters import Array
 
 
@@ -23,7 +23,7 @@ def _regressors(layout: Layout, problem: Problem, net_kw: Array) -> Array:
 
 
 def solve_kept(
-    model: LinearModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_]
+    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_]
 ) -> tuple[Solution, Array] | None:
     """The solution on the kept scenarios, and the sum of each one's multipliers."""
     net = problem.net_kw[: len(problem.buy), kept]
@@ -71,7 +71,7 @@ def solve_kept(
 
 
 def solve(
-    model: LinearModel,
+    model: StorageModel,
     layout: Layout,
     problem: Problem,
     required_kwh: Array,

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.grid_dp.model import Model
+from controllers.solvers.storage_model import StorageModel
+from plants.accounts.settlement import Settlement
 from plants.parameters import Array
-from plants.settlement import Settlement
 
 
 class Cuts(NamedTuple):
@@ -19,7 +19,7 @@ class Cuts(NamedTuple):
     intercept: Array
 
     @classmethod
-    def first(cls, model: Model, net_kw: Array, sell: Array, terminal: Settlement) -> Self:
+    def first(cls, model: StorageModel, net_kw: Array, sell: Array, terminal: Settlement) -> Self:
         """The terminal cost after the last step; after each other, the most that the rest could earn."""
         earned = model.hours * sell * np.maximum(model.discharge_kw - net_kw.min(axis=1), 0.0)
         # Cuts must be convex, so gained energy is worth no more than missing energy costs.

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.grid_dp.model import Model, Stages
 from controllers.sddp.cuts import Cuts
-from forecasts.compiling import compiled
+from controllers.solvers.grid.problem import Stages
+from controllers.solvers.storage_model import StorageModel
+from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 _USES = 6
@@ -24,7 +25,7 @@ _SLACK = 1e-12
 
 @compiled(error_model="numpy", _nrt=False)
 def _pieces(
-    model: Model, stages: Stages, cuts: Cuts, step: int, slopes: Array, widths: Array
+    model: StorageModel, stages: Stages, cuts: Cuts, step: int, slopes: Array, widths: Array
 ) -> tuple[int, float]:
     """Fill in the pieces of the cost-to-go after a step, from the floor up.
 
@@ -40,18 +41,18 @@ def _pieces(
             )
             end = min(max(end, start), model.ceiling_kwh)
         if start < required:
-            slopes[count], widths[count] = slope - model.shortfall_price, min(end, required) - start
+            slopes[count], widths[count] = slope - model.reserve_price, min(end, required) - start
             count, start = count + 1, min(end, required)
         if start < end:
             slopes[count], widths[count] = slope, end - start
             count, start = count + 1, end
     at_floor = cuts.intercept[step, 0] + cuts.slope[step, 0] * model.floor_kwh
-    return count, at_floor + model.shortfall_price * (required - model.floor_kwh)
+    return count, at_floor + model.reserve_price * (required - model.floor_kwh)
 
 
 @compiled(inline="always")
 def _uses(
-    model: Model,
+    model: StorageModel,
     buy: float,
     sell: float,
     penalty: float,
@@ -104,7 +105,7 @@ class _Outcomes(NamedTuple):
 
 
 @compiled(error_model="numpy")
-def _outcomes(model: Model, stages: Stages) -> _Outcomes:
+def _outcomes(model: StorageModel, stages: Stages) -> _Outcomes:
     (steps, quantiles), size = stages.net_kw.shape, stages.net_kw.size
     first, of_quantile = np.zeros(steps + 1, np.int64), np.empty((steps, quantiles), np.int64)
     weight, cost, charged_kwh = np.zeros(size), np.empty(size), np.empty(size)
@@ -127,7 +128,7 @@ def _outcomes(model: Model, stages: Stages) -> _Outcomes:
 
 @compiled(error_model="numpy", _nrt=False)
 def _step(
-    model: Model,
+    model: StorageModel,
     stages: Stages,
     cuts: Cuts,
     outcomes: _Outcomes,
@@ -162,7 +163,9 @@ def _step(
 
 
 @compiled(error_model="numpy", _nrt=False)
-def _add_cut(model: Model, cuts: Cuts, step: int, slope: float, value: float, stored_kwh: float) -> None:
+def _add_cut(
+    model: StorageModel, cuts: Cuts, step: int, slope: float, value: float, stored_kwh: float
+) -> None:
     """Add the line with this value at `stored_kwh`, if it raises the cost-to-go there."""
     slopes, intercepts, count = cuts.slope[step], cuts.intercept[step], cuts.count[step]
     for cut in range(count):
@@ -198,7 +201,7 @@ def _add_cut(model: Model, cuts: Cuts, step: int, slope: float, value: float, st
 
 
 @compiled
-def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: np.ndarray) -> Array:
+def iterate(model: StorageModel, stages: Stages, cuts: Cuts, stored_kwh: float, draws: np.ndarray) -> Array:
     """As `reference.iterate`."""
     steps, zero, outcomes = len(stages.net_kw), np.int64(0), _outcomes(model, stages)
     problem, first = (model, stages, cuts, outcomes), outcomes.first
@@ -217,7 +220,7 @@ def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: 
 
 
 @compiled
-def cost_to_go(model: Model, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
+def cost_to_go(model: StorageModel, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
     """As `reference.cost_to_go`."""
     slopes, widths = np.empty(cuts.count[0] + 1), np.empty(cuts.count[0] + 1)
     pieces, at_floor = _pieces(model, stages, cuts, np.int64(0), slopes, widths)

@@ -1,6 +1,6 @@
 """The passes of SDDP, with each step as a linear program in cvxpy.
 
-    minimise    Δt·bill(net + charge − discharge) + wear + shortfall_price·(required − left)⁺ + future
+    minimise    Δt·bill(net + charge − discharge) + wear + reserve_price·(required − left)⁺ + future
     subject to  left = stored + Δt·(η_c·charge − discharge / η_d),  floor ≤ left ≤ ceiling
                 future ≥ every cut at left
 
@@ -10,15 +10,16 @@ The multiplier of the stored energy is the slope of the new cut.
 import cvxpy as cp
 import numpy as np
 
-from controllers.grid_dp.model import Model, Stages
-from controllers.highs import solved
-from controllers.planners.planner import NoOptimum
 from controllers.sddp.cuts import Cuts
+from controllers.solvers.grid.problem import Stages
+from controllers.solvers.highs import solved
+from controllers.solvers.planner import NoOptimum
+from controllers.solvers.storage_model import StorageModel
 from plants.parameters import Array
 
 
 def _step(
-    model: Model, stages: Stages, cuts: Cuts, step: int, net_kw: Array, stored_kwh: float
+    model: StorageModel, stages: Stages, cuts: Cuts, step: int, net_kw: Array, stored_kwh: float
 ) -> tuple[float, float, Array]:
     """The mean of the least costs under some net loads, its slope in the stored energy, and what each leaves."""
     buy, sell, penalty = stages.prices[step]
@@ -33,7 +34,7 @@ def _step(
         money += price * cp.pos(grid - limit_kw) if limit_kw < np.inf else 0
     cost = model.hours * money + model.wear_per_kwh * drawn + future
     if stages.required_kwh.size:
-        cost += model.shortfall_price * cp.pos(stages.required_kwh[step, 0] - left)
+        cost += model.reserve_price * cp.pos(stages.required_kwh[step, 0] - left)
     start = stored == stored_kwh
     constraints = [
         start,
@@ -52,7 +53,7 @@ def _step(
     return problem.value, -float(start.dual_value), left.value
 
 
-def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: np.ndarray) -> Array:
+def iterate(model: StorageModel, stages: Stages, cuts: Cuts, stored_kwh: float, draws: np.ndarray) -> Array:
     """One forward and one backward pass for each row of `draws`, which picks each step's quantile.
 
     Adds to `cuts`, and returns the bound on the expected cost before the first pass and after each.
@@ -74,7 +75,7 @@ def iterate(model: Model, stages: Stages, cuts: Cuts, stored_kwh: float, draws: 
     return np.array(bounds)
 
 
-def cost_to_go(model: Model, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
+def cost_to_go(model: StorageModel, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
     """The cost-to-go after the first step, as knots between which it is linear, and its values there."""
     slope, intercept = cuts.slope[0, : cuts.count[0]], cuts.intercept[0, : cuts.count[0]]
     required_kwh = stages.required_kwh[0, 0] if stages.required_kwh.size else model.floor_kwh
@@ -83,4 +84,4 @@ def cost_to_go(model: Model, stages: Stages, cuts: Cuts) -> tuple[Array, Array]:
     ends = model.floor_kwh, max(model.ceiling_kwh, model.floor_kwh + 1e-6)
     knots_kwh = np.unique(np.clip([*ends, required_kwh, *crossings], *ends))
     short_kwh = np.maximum(required_kwh - knots_kwh, 0.0)
-    return knots_kwh, (intercept + slope * knots_kwh[:, None]).max(axis=1) + model.shortfall_price * short_kwh
+    return knots_kwh, (intercept + slope * knots_kwh[:, None]).max(axis=1) + model.reserve_price * short_kwh

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasts.compiling import compiled
+from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 

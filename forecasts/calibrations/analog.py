@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from forecasts.calibrations.learned import LearnedCalibration, Quantiles
-from forecasts.distribution import even_levels, quantiles_of
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import even_levels, quantiles_of
 
 MOST_SHARE = 0.25
 """Analogs are at most this share of the cases, or a short history would give one forecast for all weathers."""

@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import Field
 
 from forecasts.calibrations.calibration import Calibration, Correction
-from forecasts.daylight import daylight_by_day
 from forecasts.parameters import Array, DataError
 from forecasts.scaling import ScaledForecasts
+from forecasts.site.daylight import daylight_by_day
 
 REFIT_DAYS = 7
 LEAST_CASES = 10

@@ -13,9 +13,9 @@ import numpy as np
 from pydantic import Field
 
 from forecasts.calibrations.learned import LearnedCalibration, Quantiles
-from forecasts.distribution import DECILES, even_levels, quantiles_of
-from forecasts.models.linear_quantiles import fit_quantiles
+from forecasts.calibrations.linear_quantiles import fit_quantiles
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import DECILES, even_levels, quantiles_of
 
 MOST_CASES = 1500
 """A fit draws at most this many cases from its window; at short steps, neighbours say much the same."""

@@ -14,9 +14,9 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from forecasts.calibrations.calibration import Calibration, Correction
-from forecasts.distribution import even_levels
 from forecasts.parameters import Array
 from forecasts.scaling import ScaledForecasts, stretch
+from forecasts.scenarios.distribution import even_levels
 
 _NO_SPREAD = 1e-12
 """Variance below this share of the squared error is rounding: there is nothing to stretch."""

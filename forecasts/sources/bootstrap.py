@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy.special import ndtr
 
-from forecasts.models import one_step
-from forecasts.models.box_jenkins import fit_box_jenkins
-from forecasts.models.narx import fit_mlp, fit_svr
-from forecasts.models.one_step import Cases, OneStep, OrderScore, Slots
+from forecasts.numerics.random_streams import white_paths
 from forecasts.parameters import Array, DataError
-from forecasts.site import Site
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
+from forecasts.sources.models import one_step
+from forecasts.sources.models.box_jenkins import fit_box_jenkins
+from forecasts.sources.models.narx import fit_mlp, fit_svr
+from forecasts.sources.models.one_step import Cases, OneStep, OrderScore, Slots
 from forecasts.sources.source import Forecaster, Inputs
 from forecasts.sources.trained import LEAST_DAYS, Term, TrainedSource, term_at
-from forecasts.streams import white_paths
-from forecasts.timeline import Timeline
 
 
 class BootstrapSource(TrainedSource, ABC):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from forecasts.distribution import even_levels
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.scenarios.distribution import even_levels
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
 from forecasts.sources.climatology import LEAST_DAYS
 from forecasts.sources.source import Forecaster, Inputs, Source
-from forecasts.timeline import Timeline
 
 
 class CompleteHistory(Source):

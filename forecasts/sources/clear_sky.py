@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from forecasts.distribution import even_levels
 from forecasts.parameters import Array, DataError
-from forecasts.site import Site
+from forecasts.scenarios.distribution import even_levels
+from forecasts.site.site import Site
+from forecasts.site.sun import clear_sky
+from forecasts.site.timeline import Timeline
 from forecasts.sources.pv_source import PvSource
 from forecasts.sources.source import Forecaster, Inputs
 from forecasts.sources.trained import Term, TrainedSource, term_at
-from forecasts.sun import clear_sky
-from forecasts.timeline import Timeline
 
 LOW_SUN_WM2 = 50.0
 """Below this clear-sky irradiance the ratio is noise, and is not learnt from."""

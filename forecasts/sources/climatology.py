@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from forecasts.parameters import Array, Duration
+from forecasts.site.timeline import Timeline
 from forecasts.sources.source import Source
-from forecasts.timeline import Timeline
 
 LEAST_DAYS = 3
 

@@ -18,12 +18,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
+from forecasts.numerics.random_streams import correlated_paths, long_path
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
 from forecasts.sources.pv_source import PvSource
 from forecasts.sources.source import Forecaster, Inputs
-from forecasts.streams import correlated_paths, long_path
-from forecasts.timeline import Timeline
 
 RECENT_DAYS = 14
 HEADROOM = 1.1

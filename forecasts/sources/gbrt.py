@@ -10,16 +10,16 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from forecasts.archive.archive_file import ArchiveFile
-from forecasts.distribution import DECILES
-from forecasts.models import boosted_quantiles
-from forecasts.models.tree_features import TreeFeatures, WeatherRuns
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.scenarios.distribution import DECILES
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
+from forecasts.sources.archive.archive_file import ArchiveFile
 from forecasts.sources.ensemble import SyntheticEnsemble
+from forecasts.sources.models import boosted_quantiles
+from forecasts.sources.models.tree_features import TreeFeatures, WeatherRuns
 from forecasts.sources.source import Forecaster, Inputs, Source
 from forecasts.sources.trained import TrainedSource
-from forecasts.timeline import Timeline
 
 _ISSUES_AT_ONCE = 256
 
@@ -92,7 +92,7 @@ class Gbrt(TrainedSource):
     def _weather_source(self) -> Source:
         if self.weather == "ensemble" or self.file is None:
             return SyntheticEnsemble(load="perfect")
-        from forecasts.archive.source import Archive
+        from forecasts.sources.archive.source import Archive
 
         return Archive(file=self.file, load="perfect")
 

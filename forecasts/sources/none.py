@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.site.site import Site
 from forecasts.sources.pv_source import PvSource
 from forecasts.sources.source import Forecaster, Inputs
 

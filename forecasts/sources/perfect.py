@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
 from forecasts.sources.source import Forecaster, Source, Target
-from forecasts.timeline import Timeline
 
 
 class Perfect(Source):

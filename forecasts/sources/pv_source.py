@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from forecasts.site import Site
+from forecasts.site.site import Site
 from forecasts.sources.climatology import Climatology, Persistence
 from forecasts.sources.perfect import Perfect
 from forecasts.sources.regression import LoadRegression

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasts.member_kernels import keep_within
-from forecasts.models.load_kernels import recurse
-from forecasts.models.load_regression import LoadFits, fit_load
+from forecasts.numerics.random_streams import white_paths
 from forecasts.parameters import Array
-from forecasts.site import Site
+from forecasts.scenarios.member_kernels import keep_within
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
+from forecasts.sources.models.load_kernels import recurse
+from forecasts.sources.models.load_regression import LoadFits, fit_load
 from forecasts.sources.source import Forecaster, Source, Steps, Target
-from forecasts.streams import white_paths
-from forecasts.timeline import Timeline
 
 REFIT = "6h"
 HINDCAST_DAYS = 60

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasts.parameters import Array, Duration, Parameters
-from forecasts.site import Site
-from forecasts.timeline import Timeline
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
 
 Target = Literal["load", "pv", "net"]
 Steps = NDArray[np.int64]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from forecasts.site.timeline import Timeline
 from forecasts.sources.source import Source, Steps
-from forecasts.timeline import Timeline
 
 LEAST_DAYS = 7
 HINDCAST_SPACING = "1h"

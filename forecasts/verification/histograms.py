@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr, ndtr
 
-from forecasts.distribution import normal_scores, random_ranks
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import normal_scores, random_ranks
 from forecasts.verification.cases import sorted_cases
 
 Counts = NDArray[np.int64]

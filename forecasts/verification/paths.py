@@ -8,8 +8,8 @@ the S scenarios and the outcome get the ranks c = 1 … S + 1. A path's pre-rank
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecasts.distribution import random_ranks
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import random_ranks
 from forecasts.verification.cases import chosen, require_finite
 from forecasts.verification.histograms import Counts, bin_of
 

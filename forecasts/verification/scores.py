@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecasts.distribution import DECILES, quantiles_of
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import DECILES, quantiles_of
 from forecasts.verification.cases import sorted_cases
 
 

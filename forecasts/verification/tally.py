@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 from scipy.special import ndtr
 
-from forecasts.distribution import DECILES, SCORE_LIMIT, normal_scores, quantiles_of, random_ranks
 from forecasts.parameters import Array
+from forecasts.scenarios.distribution import DECILES, SCORE_LIMIT, normal_scores, quantiles_of, random_ranks
 from forecasts.verification.decomposition import interval_terms, reliability_and_potential
 from forecasts.verification.histograms import PIT_BINS, Z_BINS, bin_of, powers_of
 from forecasts.verification.scores import pinball_losses

@@ -17,7 +17,7 @@ from results.figures.panel import (
     legend_inches,
     wrapped,
 )
-from results.intervals import Array
+from results.statistics.intervals import Array
 
 _LABEL_WIDTH = 32
 

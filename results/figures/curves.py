@@ -20,7 +20,7 @@ from results.figures.panel import (
     legend_inches,
     wrapped,
 )
-from results.intervals import Array
+from results.statistics.intervals import Array
 
 Marks = Literal["bands", "bars", "points"]
 """Lines with their intervals as bands or as bars, or points with bars."""

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from results.figures.panel import Panel, axis_label
-from results.intervals import Array
+from results.statistics.intervals import Array
 
 _MOST_TICKS = 8
 _MOST_WRITTEN = 7

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from results.figures.curves import Scale, set_scales, shade_of
 from results.figures.panel import COLOURS, GREY, HEIGHT_INCHES, Panel, add_legend, legend_inches
-from results.intervals import Array
+from results.statistics.intervals import Array
 
 _DASHES = ("-", (0, (5, 1)), "-", (0, (2, 0.8)))
 _SHADES = ("#DCE3EA", "#B7C7D6", "#8FA9C0")

@@ -7,51 +7,51 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from results.atomic import appearing, rereading
-from results.csv_text import write_csv
-from results.design import Design
 from results.errors import ResultsError
 from results.figures.panel import compose, save
-from results.location import local_path
 from results.report.outline import Outline
 from results.report.page import render
 from results.report.section import Section
 from results.report.sections import (
-    accrual,
+    cost_over_time,
     diagnostics,
     discards,
-    exchange,
     forecast_value,
+    grid_deviation,
+    guarantees,
     interactions,
-    issued,
+    issued_forecasts,
     peak_share,
-    promises,
+    provenance,
     ranking,
-    record,
     responses,
     scenario_budget,
     settings,
     trajectory,
     variance,
 )
+from results.statistics.design import Design
+from results.store.atomic import appearing, rereading
+from results.store.csv_text import write_csv
+from results.store.location import local_path
 
 __all__ = ["figures", "write_report"]
 
 NAME = "report.html"
 _IN_ORDER = (
     ranking,
-    accrual,
-    exchange,
+    cost_over_time,
+    grid_deviation,
     responses,
     interactions,
     forecast_value,
     peak_share,
     scenario_budget,
     discards,
-    promises,
+    guarantees,
     variance,
     diagnostics,
-    issued,
+    issued_forecasts,
     trajectory,
     settings,
 )
@@ -63,11 +63,11 @@ def _read(folder: Path) -> tuple[Outline, list[Section]]:
 
 def _sections(design: Design) -> tuple[Outline, list[Section]]:
     outline = Outline(design)
-    sections = [*record.failures(design)]
+    sections = [*provenance.failures(design)]
     if design.counts[0]:
-        sections += record.precision(design)
+        sections += provenance.precision(design)
         sections += (section for module in _IN_ORDER for section in module.sections(outline))
-    return outline, [*sections, *record.provenance(design)]
+    return outline, [*sections, *provenance.provenance(design)]
 
 
 @contextmanager

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from results.design import Answer, Design
 from results.figures.curves import Scale
 from results.figures.series import Band, paths
-from results.intervals import Array
 from results.report.outline import groups, numbers
 from results.report.section import Section
 from results.report.wording import setting_names
-from results.sql import listed
+from results.statistics.design import Answer, Design
+from results.statistics.intervals import Array
+from results.store.sql import listed
 
 _HISTOGRAMS = {name: f"{name}_autocorrelation_histogram" for name in ("scenario", "actual")}
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}

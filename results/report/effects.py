@@ -5,10 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, spelled
-from results.intervals import difference, mean_of, t_interval
-from results.means import HINDSIGHT, IDLE
-from results.measures.scenario_count import SCENARIOS
 from results.report.outline import Outline, groups
 from results.report.wording import (
     in_words,
@@ -19,6 +15,10 @@ from results.report.wording import (
     setting_names,
     value_name,
 )
+from results.statistics.design import CONTROLLER, spelled
+from results.statistics.intervals import difference, mean_of, t_interval
+from results.statistics.means import HINDSIGHT, IDLE
+from results.statistics.measures.scenario_count import SCENARIOS
 
 _MOST_SENTENCES = 2
 _MOST_NAMED = 3

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, Design
-from results.example_columns import MEAN, QUANTILES, UNITS
 from results.figures.curves import Scale
 from results.figures.series import Band
-from results.intervals import Array
-from results.objective import PLANT
 from results.report.outline import Outline, numbers
 from results.report.wording import setting_name
-from results.sql import listed, literal
+from results.statistics.design import CONTROLLER, Design
+from results.statistics.intervals import Array
+from results.statistics.objective import PLANT
+from results.store.example_columns import MEAN, QUANTILES, UNITS
+from results.store.sql import listed, literal
 
 DAYS = 2
 

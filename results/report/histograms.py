@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrik, ndtr
 
-from results.design import Answer, Design
 from results.figures.curves import Scale
 from results.figures.series import Band, stairs
-from results.intervals import Array
 from results.report.outline import groups, numbers
 from results.report.section import Section
 from results.report.wording import setting_names
-from results.sql import listed
+from results.statistics.design import Answer, Design
+from results.statistics.intervals import Array
+from results.store.sql import listed
 
 _PATHS = {"average_rank_histogram": "average rank", "band_depth_histogram": "band depth"}
 _Z = "z_histogram"

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, Answer, Axis, Design, applying_to
 from results.errors import ResultsError
 from results.figures.curves import Line
-from results.means import HINDSIGHT, IDLE, judged, unpartnered
-from results.objective import COST, PLANT
 from results.report.wording import UNSCALED, capitalised, counted, in_words, name_of, value_name
-from results.sensitivity import sensitivity
-from results.sql import identifier, listed
+from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying_to
+from results.statistics.means import HINDSIGHT, IDLE, judged, unpartnered
+from results.statistics.objective import COST, PLANT
+from results.statistics.sensitivity.shares import sensitivity
+from results.store.sql import identifier, listed
 
 PERFECT_STEPS = "forecast_perfect_steps"
 DISCOMFORT = "discomfort_k2h"

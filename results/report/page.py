@@ -6,13 +6,13 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from results.design import Design
 from results.figures.panel import Panel, as_svg
-from results.notices import notices
 from results.report.outline import Outline
 from results.report.section import Section
 from results.report.tables import MOST_ROWS, columns_of
 from results.report.wording import capitalised, counted, in_words
+from results.statistics.design import Design
+from results.statistics.notices import notices
 
 _MOST_OPEN_ROWS = 30
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from results.design import Answer
 from results.figures.panel import Panel
+from results.statistics.design import Answer
 
 
 @dataclass(frozen=True)

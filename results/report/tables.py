@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from results import example_columns
-from results.design import plain, spelled
 from results.report.outline import numbers
 from results.report.wording import capitalised, decimals_for, name_of, number, setting_name
+from results.statistics.design import plain, spelled
+from results.store import example_columns
 
 MOST_ROWS = 500
 _SHARES = ("captured", "promised", "observed", "first_order", "total", "unexplained", "noise")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, spelled
+from results.statistics.design import CONTROLLER, spelled
 
 _NAMES = {
     "controller_kind": "controller",

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from results import ResultsError
-from results.questions import answer
+from results.statistics.registry import answer
 from sweep.commands.choices import Baseline, By, Where, chosen, columns
 from sweep.commands.options import Folder, Format
 from sweep.commands.printing import print_answer

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sweep.errors import StudyError
-from sweep.study.files import bundled_studies
+from sweep.study.read.files import bundled_studies
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="A bundled study; `gridsweep list` names them.")]
 

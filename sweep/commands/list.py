@@ -14,8 +14,9 @@ Word = Annotated[
 
 def command(name: Word = "") -> None:
     """Show the bundled studies, and every component and key."""
-    from sweep.study.catalogue import bundled_summaries, catalogue
+    from sweep.study.components.catalogue import catalogue
     from sweep.study.keys import nearest
+    from sweep.study.read.files import bundled_summaries
 
     every = list(catalogue(full=bool(name)))
     entries = [entry for entry in every if name in ("", entry.name, entry.section)]

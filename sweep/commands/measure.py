@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from results import Results, ResultsError
-from results.questions import QUESTIONS, answer
+from results.statistics.registry import ANALYSES, answer
 from sweep.commands.choices import Baseline, By, Where, chosen, columns
 from sweep.commands.options import Folder, Format
 from sweep.commands.printing import print_answer
 
-_NAMES = [name for name in QUESTIONS if name != "compare"]
+_NAMES = [name for name in ANALYSES if name != "compare"]
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help=f"One of {', '.join(_NAMES)}.")]
 Metric = Annotated[str | None, typer.Option("--metric", metavar="COLUMN", help="The measure to analyse.")]

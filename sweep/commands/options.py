@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from results.location import local_path
+from results.store.location import local_path
 from sweep.api import plan_of
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:
-    from sweep.study.planning import Plan
+    from sweep.study.check.plan import Plan
 
 
 def local_folder(given: Path | None) -> Path | None:
@@ -27,16 +27,6 @@ Out = Annotated[
     Path | None,
     typer.Option(
         "--out", metavar="DIR", callback=local_folder, help="The result folder; by default out/NAME."
-    ),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option("--workers", metavar="N", help="By default one for each core; 0 runs in this process."),
-]
-Address = Annotated[
-    str | None,
-    typer.Option(
-        "--address", metavar="ADDRESS", help="Join a running Ray cluster: auto, or its head's HOST:PORT."
     ),
 ]
 Settings = Annotated[

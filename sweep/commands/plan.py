@@ -10,7 +10,7 @@ from sweep.commands.options import Out, Settings, StudyName, planned
 from sweep.commands.printing import print_rows
 
 if TYPE_CHECKING:
-    from sweep.study.planning import Plan
+    from sweep.study.check.plan import Plan
 
 _MOST_SHOWN = 8
 
@@ -44,9 +44,9 @@ def _print_sites(plan: "Plan") -> None:
 
 def command(study: StudyName, out: Out = None, settings: Settings = None) -> None:
     """Check a study, and show its data and its runs."""
-    from results.atomic import rereading
-    from results.store import Store
-    from sweep.engine.resuming import finished_ids
+    from results.store.atomic import rereading
+    from results.store.writing import Store
+    from sweep.engine.saving.resuming import finished_ids
 
     plan = planned(study, settings)
     store = Store(out or plan.study.default_folder)

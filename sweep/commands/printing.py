@@ -8,10 +8,10 @@ from decimal import Decimal
 from numbers import Number
 from typing import TYPE_CHECKING, Any
 
-from results.csv_text import write_csv
+from results.store.csv_text import write_csv
 
 if TYPE_CHECKING:
-    from results.design import Answer
+    from results.statistics.design import Answer
 
 
 def _for_people(value: Any) -> str:

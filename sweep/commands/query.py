@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import results
-from results.sql import query
+from results.store.sql import query
 from sweep.commands.options import Folder, Format
 from sweep.commands.printing import print_rows
 

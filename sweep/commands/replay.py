@@ -25,7 +25,7 @@ StudyFolder = Annotated[
 
 def command(folder: Folder, run_id: RunId, study_folder: StudyFolder = None, form: Format = "table") -> None:
     """Simulate one run again in this process, and print its trajectory or its traceback."""
-    from sweep.replaying import find_run, simulate_again
+    from sweep.engine.replay import find_run, simulate_again
 
     with contextlib.redirect_stdout(sys.stderr):  # what a plug-in prints is no part of the data
         found = find_run(folder, run_id, study_folder)

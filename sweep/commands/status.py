@@ -16,9 +16,9 @@ _ERRORS_SHOWN = 10
 
 def command(folder: Folder, form: Form = "table") -> None:
     """Show a result folder's progress and failures, also during a run."""
-    from results.standing import standing
+    from results.store.status import read_status
 
-    found = standing(folder)
+    found = read_status(folder)
     if form == "json":
         typer.echo(
             json.dumps(asdict(found) | {"failures": [each._asdict() for each in found.failures]}, indent=1)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from sweep.commands.options import Address, Format, Out, Settings, StudyName, Workers, planned
+from sweep.commands.computing import Computation, computing, counted, print_failures, resumable
+from sweep.commands.options import Format
 from sweep.commands.printing import print_rows
 
 if TYPE_CHECKING:
-    from sweep.study.planning import Plan
+    from sweep.study.check.plan import Plan
 
-_ERRORS_SHOWN = 3
 _MEANS = {
     "mae_kw": "weighted_avg(mae_kw, cases)",
     "rmse_kw": "sqrt(weighted_avg(rmse_kw ** 2, cases))",
@@ -24,7 +24,7 @@ _MEANS = {
 
 def _summary(plan: "Plan", folder: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
     """Each variant's scores over all leads and replicates, beside the few columns that tell them apart."""
-    from results.sql import query
+    from results.store.sql import query
     from sweep.study.columns import Schemas
 
     replicates = {key for axis in plan.study.axes if axis.role == "replicate" for key in axis.keys}
@@ -50,36 +50,20 @@ def _summary(plan: "Plan", folder: Path) -> tuple[list[str], list[tuple[Any, ...
     return headings, [(*(row[place] for place in shown), *row[len(names) :]) for row in rows]
 
 
-def command(
-    study: StudyName,
-    out: Out = None,
-    workers: Workers = None,
-    address: Address = None,
-    settings: Settings = None,
-    form: Format = "table",
-) -> None:
+@computing
+def command(asked: Computation, form: Format = "table") -> None:
     """Score a study's forecasts, without simulating."""
-    from sweep.verification import verify
+    from sweep.engine.scoring import verify
 
-    plan = planned(study, settings)
-    folder = out or plan.study.default_folder
-    try:
-        tally = verify(plan, folder, workers, address, progress=True)
-    except KeyboardInterrupt:
-        typer.echo(f"interrupted: finished scores are in {folder}, and the same command resumes", err=True)
-        raise typer.Exit(130) from None
-    failed = tally.failures.total()
+    plan, folder = asked.plan, asked.folder
+    with resumable(folder, "scores"):
+        tally = verify(plan, folder, asked.workers, asked.address, progress=True)
     headings, rows = _summary(plan, folder)
     print_rows(headings, rows, form)
     if any(row[headings.index("crps_kw")] is None for row in rows):
         typer.echo(
             'warning: a site without PV has no daytime to score; set forecast.scored_hours = "all"', err=True
         )
-    typer.echo(
-        f"{tally.planned:,} forecast{'s' * (tally.planned != 1)} in {folder / 'forecast_scores'}: "
-        f"{tally.computed - failed:,} scored, {tally.reused:,} already done, {failed:,} failed",
-        err=True,
-    )
-    for error, count in tally.failures.most_common(_ERRORS_SHOWN):
-        typer.echo(f"{count:,} failed with {error}", err=True)
-    raise typer.Exit(1 if failed else 0)
+    typer.echo(counted(tally, "forecast", folder / "forecast_scores", "scored"), err=True)
+    print_failures(tally)
+    raise typer.Exit(1 if tally.failures else 0)

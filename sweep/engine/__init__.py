@@ -1,1 +1,1 @@
-"""The task graph, and where it runs. Only this package imports Ray."""
+"""The task graph, and where it runs."""

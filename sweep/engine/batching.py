@@ -5,8 +5,8 @@ from collections import deque
 from itertools import accumulate
 from typing import Any
 
-from sweep.study.cases import Case
-from sweep.study.planning import Run
+from sweep.study.check.cases import Case
+from sweep.study.check.plan import Run
 
 BATCH_SECONDS = 1.0
 """Long enough to hide the cost of a task, and short enough that little is lost or waited for."""

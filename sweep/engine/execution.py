@@ -10,21 +10,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from results.store import Store
-from sweep.engine import ray_start
+from results.store.writing import Store
+from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, in_process
 from sweep.engine.interrupts import interruptible
+from sweep.engine.on_ray import start
 from sweep.engine.progress import showing_progress
-from sweep.engine.recorder import Recorder
-from sweep.engine.resuming import by_forecast, resume
+from sweep.engine.saving.recorder import Recorder
+from sweep.engine.saving.resuming import by_forecast, resume
 from sweep.engine.scheduler import Scheduler
-from sweep.engine.scouting import Scouts
-from sweep.engine.supervisor import Limits
-from sweep.engine.tasks import Wishes
+from sweep.engine.worker.supervisor import Limits
+from sweep.engine.worker.tasks import Outputs
 from sweep.errors import StudyError
+from sweep.study.check.plan import Plan, Run
 from sweep.study.columns import Schemas
-from sweep.study.planning import Plan, Run
-from sweep.study.provenance import manifest_of
+from sweep.study.manifest import manifest_of
 
 MOST_SMALL_FILES = 8
 
@@ -56,11 +56,11 @@ class Session:
     def _executor(self) -> Executor:
         if self._workers == 0:
             return self._stack.enter_context(in_process())
-        if ray_start.is_running():
-            return ray_start.running_ray(self._workers, borrowed=True)
+        if start.is_running():
+            return start.running_ray(self._workers, borrowed=True)
         if self._address:
-            return self._stack.enter_context(ray_start.joined_ray(self._address, self._workers))
-        return self._stack.enter_context(ray_start.local_ray(self._workers))
+            return self._stack.enter_context(start.joined_ray(self._address, self._workers))
+        return self._stack.enter_context(start.local_ray(self._workers))
 
     def execute(self, plan: Plan, extra_manifest: Mapping[str, Any] | None = None) -> Tally:
         """Make the folder hold the runs of this plan, and no others."""
@@ -72,11 +72,11 @@ class Session:
             sys.stderr.write(f"warning: a damaged file was set aside as {path}; what it held is redone\n")
         pending, reused = found.pending, len(plan.runs) - len(found.pending)
 
-        recorder = Recorder(schemas, self.store, pending, found.scored, Wishes(steps=output.steps))
+        recorder = Recorder(schemas, self.store, pending, found.scored, Outputs(steps=output.steps))
         recorder.examples = found.examples
         # Beside runs that succeeded, it says nothing of the study that those that failed before fail again.
         telling = [run for run in pending if not (reused and run.run_id in found.failed_before)]
-        computed = self._compute(plan, pending, recorder, Scouts(telling * output.stop_early), reused)
+        computed = self._compute(plan, pending, recorder, TrialRuns(telling * output.stop_early), reused)
 
         # Scores come with a run. They are still lacking if that run crashed, or if their file was damaged.
         if not by_forecast(plan.runs).keys() <= found.scored:
@@ -89,9 +89,9 @@ class Session:
         """Write the scores of these runs' forecasts that are not among `scored`, and simulate nothing."""
         forecasts = by_forecast(runs)
         pending = [run for key, run in forecasts.items() if key not in scored]
-        recorder = Recorder(schemas, self.store, pending, scored, Wishes(totals=False))
+        recorder = Recorder(schemas, self.store, pending, scored, Outputs(totals=False))
         reused = len(forecasts) - len(pending)
-        computed = self._compute(plan, pending, recorder, Scouts([]), reused, "forecasts")
+        computed = self._compute(plan, pending, recorder, TrialRuns([]), reused, "forecasts")
         self.store.compact(MOST_SMALL_FILES)
         return Tally(len(forecasts), reused, computed, recorder.failures)
 
@@ -105,15 +105,23 @@ class Session:
         )
 
     def _compute(
-        self, plan: Plan, runs: list[Run], recorder: Recorder, scouts: Scouts, reused: int, noun: str = "runs"
+        self,
+        plan: Plan,
+        runs: list[Run],
+        recorder: Recorder,
+        trial_runs: TrialRuns,
+        reused: int,
+        noun: str = "runs",
     ) -> int:
         """How many of the runs got an outcome."""
         if not runs:
             return 0
         limits = Limits(plan.study.output.time_limit_seconds, plan.study.output.memory_limit_mb)
         with showing_progress(reused + len(runs), reused, noun, self._progress) as advance:
-            self._executor.brief(tuple(dict.fromkeys(part.plugin for part in plan.parts if part.plugin)))
-            scheduler = Scheduler(runs, scouts, limits, self._executor, recorder, advance)
+            self._executor.set_plugins(
+                tuple(dict.fromkeys(part.plugin for part in plan.parts if part.plugin))
+            )
+            scheduler = Scheduler(runs, trial_runs, limits, self._executor, recorder, advance)
             scheduler.run()
         return len(runs) - scheduler.left
 

@@ -7,15 +7,15 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from sweep.engine import briefing, supervisor
-from sweep.study.plugins import Plugin
+from sweep.engine.worker import setup, supervisor
+from sweep.study.components.plugins import Plugin
 
 Handle = Any
 """Stands for a value that may be on another machine. As a task's argument, it is replaced by that value."""
 
 
 class Executor(Protocol):
-    def brief(self, plugins: tuple[Plugin, ...]) -> None:
+    def set_plugins(self, plugins: tuple[Plugin, ...]) -> None:
         """Name the plug-ins that the tasks from now on need."""
 
     def cores(self) -> int:
@@ -46,8 +46,8 @@ class _Ready:
 
 
 class InProcess:
-    def brief(self, plugins: tuple[Plugin, ...]) -> None:
-        briefing.current = briefing.Briefing(plugins=plugins)
+    def set_plugins(self, plugins: tuple[Plugin, ...]) -> None:
+        setup.current = setup.WorkerSetup(plugins=plugins)
 
     def cores(self) -> int:
         return 1

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from forecasts.building import build_site
 from forecasts.feed import learn, learns
+from forecasts.site.from_spec import build_site
 from sweep.engine.executor import Handle
-from sweep.engine.tasks import fit_source, issue_forecasts
-from sweep.study.planning import Run
+from sweep.engine.worker.tasks import fit_source, issue_forecasts
+from sweep.study.check.plan import Run
 
 
 @dataclass(eq=False, slots=True)

@@ -9,15 +9,15 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from sweep.engine.batching import Batcher
+from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, Handle
-from sweep.engine.failures import Failure, Loss
 from sweep.engine.graph import Graph, Node
 from sweep.engine.progress import Advance
-from sweep.engine.recorder import Recorder
-from sweep.engine.scouting import Scouts
-from sweep.engine.supervisor import Limits
-from sweep.engine.tasks import Job, Outcome, batch_task, node_task
-from sweep.study.planning import Run
+from sweep.engine.saving.recorder import Recorder
+from sweep.engine.worker.failures import Failure, Loss
+from sweep.engine.worker.supervisor import Limits
+from sweep.engine.worker.tasks import Job, Outcome, batch_task, node_task
+from sweep.study.check.plan import Run
 
 POLL_SECONDS = 0.5
 MOST_DEATHS = 4
@@ -39,15 +39,15 @@ class Scheduler:
     def __init__(
         self,
         runs: list[Run],
-        scouts: Scouts,
+        trial_runs: TrialRuns,
         limits: Limits,
         executor: Executor,
         recorder: Recorder,
         advance: Advance,
     ) -> None:
-        self.scouts, self.limits = scouts, limits
+        self.trial_runs, self.limits = trial_runs, limits
         self.executor, self.recorder, self.advance = executor, recorder, advance
-        self.graph, self.batcher = Graph(runs, scouts.runs), Batcher()
+        self.graph, self.batcher = Graph(runs, trial_runs.runs), Batcher()
         self.left = len(runs)
         self._alone: deque[Run] = deque()
         """Runs that go first, each in a batch of its own."""
@@ -56,9 +56,9 @@ class Scheduler:
         self._losses: Counter[Node | str] = Counter()
 
     def run(self) -> None:
-        """Go on until no run is `left`, or the scouts show that it is hopeless."""
+        """Go on until no run is `left`, or the trial runs show that it is hopeless."""
         try:
-            while self.left and not self.scouts.hopeless:
+            while self.left and not self.trial_runs.hopeless:
                 self._fill()
                 self.advance(0, 0, self.executor.cores())
                 for handle in self.executor.finished(list(self._in_flight), POLL_SECONDS):
@@ -102,7 +102,7 @@ class Scheduler:
         for run in runs:
             site, *feed = (places.setdefault(node, len(places)) for node in self.graph.inputs_of(run))
             parts = run.case.plant.parameters, run.case.controller.parameters
-            jobs.append(Job(run.seed, *parts, site, feed[0] if feed else None, self.recorder.wishes(run)))
+            jobs.append(Job(run.seed, *parts, site, feed[0] if feed else None, self.recorder.outputs(run)))
         limits = self._supervision(any(run.run_id in self._deaths for run in runs))
         inputs = {node: node.handle for node in places}
         self._in_flight[self.executor.submit(batch_task, limits, jobs, *inputs.values())] = _Task(
@@ -148,7 +148,7 @@ class Scheduler:
     def _queue(self, runs: list[Run], again: bool = False) -> None:
         together: list[Run] = []
         for run in runs:
-            alone = run.run_id in self.scouts.out or self._deaths.get(run.run_id, 0) > 1
+            alone = run.run_id in self.trial_runs.awaited or self._deaths.get(run.run_id, 0) > 1
             (self._alone if alone else together).append(run)
         if again:
             self.batcher.waiting.extendleft(reversed(together))
@@ -158,7 +158,7 @@ class Scheduler:
     def _record(self, runs: list[Run], outcomes: list[Outcome]) -> None:
         for run, outcome in zip(runs, outcomes, strict=True):
             self.recorder.add(run, outcome)
-            self.scouts.heard(run, outcome.error)
+            self.trial_runs.heard(run, outcome.error)
             self.batcher.measured(run, outcome.totals.get("run_seconds", 0.0))
         self.graph.release(runs)
         self.left -= len(runs)

@@ -8,14 +8,14 @@ from typing import Any
 import pyarrow as pa
 
 from forecasts import scorecard
-from results import example_columns
-from results.table import IF_ABSENT
+from results.store import example_columns
+from results.store.table import IF_ABSENT
 from sweep import closed_loop
 from sweep.errors import StudyError
+from sweep.study.check.plan import Plan
+from sweep.study.components.families import CONTROLLER, FAMILIES, PLANT
 from sweep.study.keys import column_of, leaves, within
-from sweep.study.parts import Part
-from sweep.study.planning import Plan
-from sweep.study.slots import CONTROLLER, PLANT, SLOTS
+from sweep.study.resolve.parts import Part
 
 _TYPES: dict[Any, pa.DataType] = {
     bool: pa.bool_(),
@@ -69,15 +69,15 @@ def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
     kinds: dict[str, set[type]] = {}
     declared: set[type] = set()
     later: dict[str, Any] = {}
-    for part in sorted(parts, key=lambda part: SLOTS.index(part.slot)):
+    for part in sorted(parts, key=lambda part: FAMILIES.index(part.family)):
         for key, value in part.values.items():
             kinds.setdefault(key, set()).add(type(value))
         if type(part.parameters) not in declared:
             declared.add(type(part.parameters))
             later |= part.later
-            for key, field, _ in leaves(type(part.parameters), part.slot.section):
+            for key, field, _ in leaves(type(part.parameters), part.family.section):
                 optional = [kind for kind in (int, float) if field.annotation == kind | None]
-                if optional and part.slot in (PLANT, CONTROLLER):  # such as a limit that is not set
+                if optional and part.family in (PLANT, CONTROLLER):  # such as a limit that is not set
                     kinds.setdefault(key, set()).update(optional)
     for key, kind in ALWAYS_DECLARED.items():
         kinds.setdefault(key, {kind})
@@ -90,14 +90,14 @@ def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
 
 
 def _section_rank(key: str) -> int:
-    return next(rank for rank, slot in enumerate(SLOTS) if within(key, slot.section))
+    return next(rank for rank, family in enumerate(FAMILIES) if within(key, family.section))
 
 
 class Schemas:
     def __init__(self, plan: Plan) -> None:
         self.parameters = _parameter_fields(plan.parts)
-        plants = [part.parameters for part in plan.parts if part.slot is PLANT]
-        controllers = [part.parameters for part in plan.parts if part.slot is CONTROLLER]
+        plants = [part.parameters for part in plan.parts if part.family is PLANT]
+        controllers = [part.parameters for part in plan.parts if part.family is CONTROLLER]
         measures = _merged(plant.measures for plant in plants) | closed_loop.MEASURES | RUN_MEASURES
         own = _merged(controller.measures for controller in controllers)
         if taken := sorted(own.keys() & measures.keys()):

@@ -1,11 +1,13 @@
 """Checking values against their types, with one plain message for the first that fails."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from forecasts.parameters import DataError
 from sweep.errors import StudyError
 from sweep.study.keys import leaves, nearest, within
 
@@ -18,6 +20,15 @@ class Contradiction(StudyError):
 
 class UnsuitablePairing(Contradiction):
     """A controller that cannot work with a plant, a site or a forecast, though none of them has a bad value."""
+
+
+@contextmanager
+def naming(origin: str) -> Iterator[None]:
+    """Let every complaint about a study name its file."""
+    try:
+        yield
+    except (StudyError, DataError) as error:
+        raise StudyError(f"{origin}: {error}") from None
 
 
 def checked_seed(seed: Any) -> int:

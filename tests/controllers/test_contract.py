@@ -8,9 +8,9 @@ import pytest
 
 from controllers import Unsuitable
 from controllers.hindsight import Hindsight
-from controllers.planners.choice import planner_for
-from controllers.planners.grid import GridPlanner
 from controllers.registry import CONTROLLERS
+from controllers.solvers.choice import planner_for
+from controllers.solvers.grid.planner import GridPlanner
 from plants import Storage
 from plants.office import Office
 from plants.registry import PLANTS
@@ -87,12 +87,12 @@ def assert_within_physics(plant, steps, hours):
 
 def expected_refusal(plant_kind, controller_kind, prices):
     """Words of the reason, or None if the pairing must work."""
-    with_peak = plant_kind == "office" or plant_kind in WITH_DEMAND_CHARGE
-    if controller_kind in GRID_CONTROLLERS and with_peak:
+    with_demand_charge = plant_kind == "office" or plant_kind in WITH_DEMAND_CHARGE
+    if controller_kind in GRID_CONTROLLERS and with_demand_charge:
         return "more than a battery behind a meter" if plant_kind == "office" else "demand charge"
     if controller_kind == "sddp" and prices == "wild":
         return "convex cost"
-    if controller_kind in ("hindsight", "mpc", "scenario_mpc") and with_peak:
+    if controller_kind in ("hindsight", "mpc", "scenario_mpc") and with_demand_charge:
         return "convex problem" if prices == "wild" or plant_kind.startswith("household") else None
     if controller_kind == "scenario_approach":
         linear = plant_kind in ("storage", "villa", "street_lighting")

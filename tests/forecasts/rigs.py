@@ -10,11 +10,11 @@ import numpy as np
 from forecasts.feed import build_feed
 from forecasts.pipeline import Pipeline
 from forecasts.registry import CALIBRATIONS, SOURCES
-from forecasts.site import Site
+from forecasts.site.site import Site
+from forecasts.site.synthetic.site import synthesise
+from forecasts.site.synthetic.sizing import Sizing
+from forecasts.site.timeline import Timeline
 from forecasts.sources.source import Inputs
-from forecasts.synthetic.site import synthesise
-from forecasts.synthetic.sizing import Sizing
-from forecasts.timeline import Timeline
 from forecasts.verification import consistency_bars
 
 

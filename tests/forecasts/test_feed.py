@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import forecasts.feed
-from forecasts.distribution import even_levels
+from forecasts.scenarios.distribution import even_levels
 from forecasts.sources.source import Forecaster, Source
 from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from scipy.stats import gamma
 
-from forecasts.distribution import even_levels
 from forecasts.feed import build_feed, learn
 from forecasts.pipeline import Pipeline
 from forecasts.registry import CALIBRATIONS, SOURCES
+from forecasts.scenarios.distribution import even_levels
 from forecasts.sources.source import Forecaster
 from tests.forecasts.rigs import calibration, feed_of, site_of, source, synthetic, timeline
 

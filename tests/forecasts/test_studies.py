@@ -5,8 +5,8 @@ import pytest
 
 import sweep
 from forecasts.calibrations.analog import Analog
+from forecasts.pipeline_versions import VERSIONS
 from forecasts.registry import CALIBRATIONS
-from forecasts.stage_versions import VERSIONS
 from sweep.api import plan_of
 
 SMALL = {"site": {"step": "1h", "days": 2, "history_days": 12}, "plant": {"kind": "villa"}}

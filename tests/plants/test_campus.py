@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from controllers.rules import Greedy, Idle
-from forecasts.timeline import Timeline
+from forecasts.site.timeline import Timeline
 from plants import Conditions, Decision, State
 from plants.campus import Campus
-from plants.time_of_use import TimeOfUse
+from plants.tariffs.time_of_use import TimeOfUse
 from tests.rigs import run_once, site_of
 
 ONE_WAY = math.sqrt(0.955)

@@ -7,9 +7,9 @@ import pytest
 
 import results
 import sweep
-from results.location import why_not_local
 from results.report import figures, write_report
-from results.sql import query
+from results.store.location import why_not_local
+from results.store.sql import query
 from sweep.cli import main
 
 ADDRESS = "s3://bucket/first"

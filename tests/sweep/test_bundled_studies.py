@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import sweep
-from sweep.study.files import bundled_studies
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
+from sweep.study.read.files import bundled_studies
 
 ONE_ERROR_AND_SPREAD = {"forecast.error_scale": 1, "forecast.spread_scale": 4}
 REDUCED = {

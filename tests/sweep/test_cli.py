@@ -8,8 +8,8 @@ import pytest
 
 from sweep.cli import main
 from sweep.commands import run
-from sweep.study.files import bundled_studies
-from sweep.study.slots import components, owners_by_key
+from sweep.study.components.families import components, owners_by_key
+from sweep.study.read.files import bundled_studies
 
 STUDY = """
 site = { step = "1h", days = 1 }

@@ -4,8 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sweep
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
 
 SIZES = {
     "site": {"step": "1h", "start": "2025-12-01"},

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from results.alike.selection import select
-from results.design import Answer, Design, applying_to
 from results.figures.curves import Line, Scale, curves
-from results.means import Replicates, over_replicates
-from results.objective import PLANT
 from results.report.autocorrelation import autocorrelation_sections
 from results.report.histograms import histogram_sections
 from results.report.outline import MOST_LINES, PERFECT_STEPS, Outline, groups, numbers
 from results.report.section import Section
 from results.report.wording import in_words, percent, setting_names
-from results.sql import listed
+from results.statistics.alike.selection import select
+from results.statistics.design import Answer, Design, applying_to
+from results.statistics.means import Replicates, over_replicates
+from results.statistics.objective import PLANT
+from results.store.sql import listed
 
 _WITH_INTERVALS = ("crps_kw", "crps_skill", "first_step_rmse_kw")
 _WITHOUT = ("crps_reliability_kw", "crps_potential_kw", "mae_kw", "rmse_kw", "bias_kw", "coverage_80")

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from results.design import Answer, spelled
 from results.figures.curves import Scale, curves, is_wide
 from results.figures.panel import Panel
-from results.measures.risk import DISCARD, OBSERVED, frontier
-from results.measures.scenario_count import SCENARIOS
-from results.objective import COST
 from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers, with_undrawn
 from results.report.section import Section
 from results.report.wording import capitalised, name_of, setting_names
+from results.statistics.design import Answer, spelled
+from results.statistics.measures.risk import DISCARD, OBSERVED, frontier
+from results.statistics.measures.scenario_count import SCENARIOS
+from results.statistics.objective import COST
 
 _MOST_VARIANTS = 3
 _MOST_MARKED = 40

@@ -6,9 +6,6 @@ import numpy as np
 
 from results.figures.curves import Scale, curves, shared_limits
 from results.figures.panel import Panel
-from results.means import means
-from results.measures.error_price import error_price, varied_for
-from results.objective import COST
 from results.report.outline import (
     MOST_LINES,
     MOST_PANELS,
@@ -21,6 +18,9 @@ from results.report.outline import (
 )
 from results.report.section import Section
 from results.report.wording import capitalised, estimate, name_of, setting_names
+from results.statistics.means import means
+from results.statistics.measures.error_price import error_price, varied_for
+from results.statistics.objective import COST
 
 _SCALE = "forecast_error_scale"
 _MOST_POINTS = 2000

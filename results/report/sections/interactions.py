@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from results.design import spelled
 from results.figures.heat_map import heat_map
-from results.means import means
 from results.report.outline import MOST_PANELS, Outline, groups, with_undrawn
 from results.report.section import Section
 from results.report.wording import capitalised, decimals_for, name_of, number, setting_names
+from results.statistics.design import spelled
+from results.statistics.means import means
 
 _MOST_MAPS = 2
 _FEWEST_VALUES = 3

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from results.design import Answer
 from results.figures.curves import Scale, curves, scale_of
-from results.intervals import ratio_interval
-from results.means import gap_notes, per_replicate
 from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers, with_undrawn
 from results.report.section import Section
 from results.report.wording import name_of, setting_names
-from results.sql import listed
+from results.statistics.design import Answer
+from results.statistics.intervals import ratio_interval
+from results.statistics.means import gap_notes, per_replicate
+from results.store.sql import listed
 
 _SCALE, _SHARE = "forecast_error_scale", "share_beside_peaks"
 _PEAK_CHARGES = ("cost_demand", "cost_penalty")

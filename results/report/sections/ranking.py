@@ -6,15 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.alike.notes import SET_ASIDE
-from results.comparison import compare
-from results.design import CONTROLLER, Answer, plain, spelled
 from results.errors import ResultsError
 from results.figures.bars import estimates, stacked
 from results.figures.panel import Panel
-from results.means import HINDSIGHT, IDLE, means
-from results.measures.savings import captured_saving
-from results.objective import COST, PLANT
 from results.report.outline import DISCOMFORT, MOST_PANELS, PERFECT_STEPS, Outline, groups, numbers
 from results.report.section import Section
 from results.report.wording import (
@@ -27,7 +21,13 @@ from results.report.wording import (
     setting_name,
     setting_names,
 )
-from results.sql import identifier
+from results.statistics.alike.notes import SET_ASIDE
+from results.statistics.comparison import compare
+from results.statistics.design import CONTROLLER, Answer, plain, spelled
+from results.statistics.means import HINDSIGHT, IDLE, means
+from results.statistics.measures.savings import captured_saving
+from results.statistics.objective import COST, PLANT
+from results.store.sql import identifier
 
 _MOST_DRAWN = 20
 _ENDS = ("", "_low", "_high")

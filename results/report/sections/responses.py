@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, Answer, spelled
 from results.figures.curves import Line, Scale, curves, scale_of, shared_limits
 from results.figures.panel import Panel
-from results.means import Replicates, over_replicates, per_replicate
-from results.objective import COST
 from results.report.effects import effects, telling
 from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers
 from results.report.section import Section
 from results.report.wording import capitalised, name_of, setting_name, setting_names
-from results.sql import identifier
+from results.statistics.design import CONTROLLER, Answer, spelled
+from results.statistics.means import Replicates, over_replicates, per_replicate
+from results.statistics.objective import COST
+from results.store.sql import identifier
 
 _USUAL_COMPANIONS = {
     "forecast_error_scale": "forecast_perfect_steps",

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from results.measures.risk import DISCARD
-from results.measures.scenario_count import SCENARIOS, enough_scenarios
-from results.objective import COST, PLANT
 from results.report.outline import Outline
 from results.report.section import Section
 from results.report.wording import setting_names
+from results.statistics.measures.risk import DISCARD
+from results.statistics.measures.scenario_count import SCENARIOS, enough_scenarios
+from results.statistics.objective import COST, PLANT
 
 _MOST_FINDINGS = 2
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from results.design import Answer
-from results.means import means
 from results.report.outline import Outline
 from results.report.section import Section
-from results.sql import identifier
+from results.statistics.design import Answer
+from results.statistics.means import means
+from results.store.sql import identifier
 
 _MOST_SETTINGS = 20_000
 _MEASURES = ("violation_rate", "fallback_rate", "peak_import_kw", "final_stored_kwh", "mae_kw", "crps_kw")

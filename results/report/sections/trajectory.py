@@ -6,11 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.design import CONTROLLER, Answer
-from results.example_columns import MEAN, QUANTILES
 from results.figures.curves import Line, Scale, shared_limits
 from results.figures.series import stairs
-from results.means import IDLE
 from results.report.examples import (
     FirstDays,
     central_intervals,
@@ -22,6 +19,9 @@ from results.report.examples import (
 from results.report.outline import MOST_LINES, Outline, numbers
 from results.report.section import Section
 from results.report.wording import UNSCALED, setting_name
+from results.statistics.design import CONTROLLER, Answer
+from results.statistics.means import IDLE
+from results.store.example_columns import MEAN, QUANTILES
 
 _FLOWS = {"battery_kw": "battery (+ discharging)", "grid_kw": "grid (+ importing)"}
 _POWERS = {"load_kw": "load", "pv_kw": "PV"} | _FLOWS

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import pandas as pd
 
-from results.design import CONTROLLER, Answer
 from results.errors import ResultsError
 from results.figures.bars import variance_shares
 from results.report.outline import Outline, numbers
 from results.report.section import Section
 from results.report.wording import name_of, percent
-from results.sensitivity import sensitivity
+from results.statistics.design import CONTROLLER, Answer
+from results.statistics.sensitivity.shares import sensitivity
 
 _MOST_CONTROLLERS = 3
 _ALL = "all"

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from controllers import Unsuitable
-from controllers.grid_dp.model import Stages, lattice_of, model_of, price_table
 from controllers.hindsight import Hindsight
 from controllers.pdp import kernels, reference
 from controllers.pdp.controller import Pdp
+from controllers.solvers.grid.problem import Stages, lattice_of, price_table
+from controllers.solvers.storage_model import storage_model
 from forecasts.sources.climatology import Climatology
 from forecasts.sources.perfect import Perfect
 from plants import Storage
@@ -32,7 +33,7 @@ def test_schedule_has_the_least_expected_cost_of_all(seed, solver):
         return [plant.converter.curve.ac_kw(d * efficiency if d > 0 else d / efficiency) for d in drawn]
 
     least = min(expected_cost(powers_through(path)) for path in itertools.product(range(5), repeat=3))
-    model, stages = model_of(setting), Stages(quantiles_kw, price_table(setting))
+    model, stages = storage_model(setting), Stages(quantiles_kw, price_table(setting))
     powers_kw = solver.schedule(model, lattice_of(model, 5), stages, np.full(4, 0.25), np.zeros(5), 2)
     assert expected_cost(powers_kw) == pytest.approx(least, abs=1e-9)
 
@@ -41,7 +42,7 @@ def test_schedule_has_the_least_expected_cost_of_all(seed, solver):
 def test_kernel_gives_the_reference_schedule(seed):
     rng = np.random.default_rng(seed)
     setting = setting_of(lossy_plant(rng), 12, **(wild_prices(rng, 12) if seed % 2 else {}))
-    model = model_of(setting)
+    model = storage_model(setting)
     stages = Stages(np.sort(rng.normal(0, 2, (12, 1)) + rng.normal(size=(12, 7))), price_table(setting))
     if seed % 3 == 0:
         stages = stages._replace(required_kwh=rng.uniform(0, 3, (12, 1)))
@@ -70,7 +71,7 @@ def test_a_certain_forecast_gives_the_linear_program_s_optimum():
 def test_one_step_is_the_newsvendor_s_quantile(weighting, covered_kw):
     """Energy worth half the buy price covers the weighted median of 1 to 9 kW: weights 1 to 9 put it at 7."""
     setting = setting_of(Storage(tariff={"buy": 1.0, "sell": 0.0}), 1)
-    model, weights = model_of(setting), Pdp(quantiles=9, weighting=weighting).levels_and_weights()[1]
+    model, weights = storage_model(setting), Pdp(quantiles=9, weighting=weighting).levels_and_weights()[1]
     stages = Stages(np.arange(1.0, 10)[None, :], price_table(setting))
     terminal = -weights.sum() / 2 * np.arange(11)
     assert kernels.schedule(model, lattice_of(model, 11), stages, weights, terminal, 10) == [covered_kw]

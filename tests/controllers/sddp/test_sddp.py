@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from controllers import Unsuitable
-from controllers.grid_dp.model import SELL, Stages, price_table
-from controllers.highs import solved
 from controllers.hindsight import Hindsight
 from controllers.sddp import kernels, reference
 from controllers.sddp.controller import Sddp
 from controllers.sddp.cuts import Cuts
-from controllers.sddp.policy import constant_efficiency_model
+from controllers.sddp.model import constant_efficiency_model
+from controllers.solvers.grid.problem import SELL, Stages, price_table
+from controllers.solvers.highs import solved
 from forecasts.sources.perfect import Perfect
 from plants import Storage
+from plants.accounts.settlement import Settlement
 from plants.campus import Campus
 from plants.household import Household
-from plants.settlement import Settlement
 from tests.controllers.enumeration import lossy_plant, setting_of, site_with
 from tests.rigs import run_once, synthetic_site
 
@@ -59,7 +59,7 @@ def deterministic_equivalent(model, stages, stored_kwh):
             left + short >= (stages.required_kwh[step, 0] if stages.required_kwh.size else 0),
         ]
         money = buy * bought - sell * sold + penalty * over + model.wear_per_kwh * drawn
-        cost += cp.mean(money + model.excess_price * excess + model.shortfall_price * short)
+        cost += cp.mean(money + model.excess_price * excess + model.reserve_price * short)
         stored = left
     missing, gained = cp.Variable((2, stored.shape[0]), nonneg=True)
     cost += cp.mean(TERMINAL.missing_price * missing - TERMINAL.gained_price * gained)
@@ -89,7 +89,7 @@ def test_reference_passes_reach_it_too(seed):
     model, stages, _ = tree = small_tree(seed, steps=3, branches=2)
     bounds, cuts = bounds_of(reference, *tree, rounds=2)
     # HiGHS keeps a constraint to 1e-7 kWh, which a reserve prices dearly.
-    steepest = model.shortfall_price if stages.required_kwh.size else 1
+    steepest = model.reserve_price if stages.required_kwh.size else 1
     assert bounds[-1] == pytest.approx(deterministic_equivalent(*tree), abs=1e-7 * steepest)
     cuts = bounds_of(kernels, *tree, rounds=3)[1]
     knots_kwh, expected = reference.cost_to_go(model, stages, cuts)

@@ -3,18 +3,17 @@ import functools
 import numpy as np
 import pytest
 
-from controllers.grid_dp.program import Program
 from controllers.hindsight import Hindsight
 from controllers.mpc import Mpc
 from controllers.sdp import kernels, residual
-from controllers.sdp.controller import Sdp
-from controllers.sdp.policy import SdpPolicy
-from forecasts.copula import ExponentialCopula
+from controllers.sdp.controller import Sdp, SdpPolicy
+from controllers.solvers.grid.program import Program
 from forecasts.forecast import Issue, NetEnsemble
+from forecasts.scenarios.copula import ExponentialCopula
 from forecasts.sources.perfect import Perfect
 from plants import State, Storage
+from plants.accounts.settlement import Settlement
 from plants.household import Household
-from plants.settlement import Settlement
 from tests.controllers.enumeration import setting_of, site_with, step_once, whole_number_plant, wild_prices
 from tests.rigs import run_once, synthetic_site
 

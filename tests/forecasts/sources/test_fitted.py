@@ -7,12 +7,12 @@ from pydantic import ValidationError
 from scipy.signal import lfilter
 
 from forecasts import verification as v
-from forecasts.building import build_site, read_site
 from forecasts.parameters import DataError
 from forecasts.scorecard import score_feed
-from forecasts.site_spec import SiteSpec
+from forecasts.site.from_spec import build_site, read_site
+from forecasts.site.spec import SiteSpec
+from forecasts.site.sun import clear_sky
 from forecasts.sources.source import Inputs
-from forecasts.sun import clear_sky
 from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from forecasts import verification as v
-from forecasts.models.load_regression import fit_load
+from forecasts.sources.models.load_regression import fit_load
 from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
 
 REGRESSION = source("none", load="regression")

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from forecasts import verification as v
-from forecasts.distribution import even_levels
+from forecasts.scenarios.distribution import even_levels
 from tests.forecasts.rigs import autoregressive, is_flat
 
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from sklearn.metrics import mean_pinball_loss
 
 from forecasts import verification as v
-from forecasts.distribution import even_levels
+from forecasts.scenarios.distribution import even_levels
 
 
 def test_real_ensemble_has_its_known_crps_and_mae(shared):

@@ -10,8 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import results
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
 
 FROM_IDLE = "--baseline", "controller_kind=idle"
 SIZES = """
@@ -237,6 +236,6 @@ def test_a_controllers_own_measures_may_have_common_names(gridsweep):
 
 
 def test_a_notice_that_breaks_does_not_end_a_finished_run(gridsweep, monkeypatch):
-    monkeypatch.setattr("results.notices.NOTICES", [lambda design, scope: 1 / 0])
+    monkeypatch.setattr("results.statistics.notices.NOTICES", [lambda design, scope: 1 / 0])
     err = gridsweep.run('site = { step = "1h", days = 1 }\ncontroller.kind = "idle"', "--no-report").err
     assert "could not be summarised (ZeroDivisionError" in err and "1 computed" in err

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from sweep import StudyError
 from sweep.cli import app
-from sweep.engine.failures import likeness
+from sweep.engine.worker.failures import likeness
 from tests.sweep.engine.rigs import RUNS, assert_same, failures_beside
 
 
@@ -78,7 +78,7 @@ def test_more_workers_than_memory_and_a_ray_that_does_not_start_get_one_message(
     def time_out(folder, **options):
         raise Exception("The current node timed out during startup.")
 
-    monkeypatch.setattr("sweep.engine.ray_start._init", time_out)
+    monkeypatch.setattr("sweep.engine.on_ray.start._init", time_out)
     with pytest.raises(StudyError, match="memory holds at most"):
         project.run(workers=10**6)
     with pytest.raises(StudyError, match=r"Ray did not start .*timed out.*--workers 0"):

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from results import ResultsError
 from sweep.cli import app
-from sweep.engine import recorder
+from sweep.engine.saving import recorder
 from tests.sweep.engine.rigs import RUNS, Project, assert_same, need_namespaces, saved, table, wait_for
 
 STEPS = {"output.steps": True}
@@ -52,7 +52,7 @@ def stuck_driver(project):
 
 @pytest.fixture
 def late_hang(project):
-    """Without scouts, the last run of the study is the last to be computed."""
+    """Without trial runs, the last run of the study is the last to be computed."""
     project.study.write_text("output.stop_early = false\n" + project.study.read_text())
 
 

@@ -7,10 +7,11 @@ from contextlib import nullcontext
 import pytest
 from ray import exceptions
 
-from sweep.engine import scheduler, tasks
+from sweep.engine import scheduler
 from sweep.engine.executor import InProcess
-from sweep.engine.failures import Loss
-from sweep.engine.ray_executor import explained
+from sweep.engine.on_ray.executor import explained
+from sweep.engine.worker import tasks
+from sweep.engine.worker.failures import Loss
 from tests.sweep.engine.rigs import RUNS, assert_same, failures_beside
 
 

@@ -13,12 +13,12 @@ from datetime import date
 import pytest
 
 import sweep
-from forecasts.site_spec import SERIES
+from forecasts.site.spec import SERIES
 from sweep.api import plan_of
-from sweep.study.catalogue import catalogue
+from sweep.study.components.catalogue import catalogue
+from sweep.study.components.families import components
 from sweep.study.keys import leaves, within
 from sweep.study.output import Output
-from sweep.study.slots import components
 from tests.sweep.study.form_files import write_files
 from tests.sweep.study.test_every_key import CHANGES
 
@@ -233,8 +233,11 @@ def test_no_key_and_no_form_is_missing():
     keys = {key.name for entry in catalogue(full=True) for key in entry.keys}
     assert {key for key in keys if not any(within(own, key) for own in written)} == set()
 
-    forms = {(slot.selector, name) for slot, name, _ in components() if slot.selector}
-    for section, model in [("output", Output), *((slot.section, model) for slot, _, model in components())]:
+    forms = {(family.selector, name) for family, name, _ in components() if family.selector}
+    for section, model in [
+        ("output", Output),
+        *((family.section, model) for family, _, model in components()),
+    ]:
         for key, field, _ in leaves(model, section):
             forms |= {(documented(key), form) for form in forms_of(field.annotation)}
     assert {(key, form) for key, form in forms if form not in taken[key]} == set()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.study.components.families import components
 from sweep.study.keys import leaves
-from sweep.study.slots import components
 
 STORAGE = {
     "site.step": "1h",
@@ -161,8 +161,8 @@ def test_each_value_gives_another_outcome(study, key, values, tmp_path):
 def test_no_key_of_a_plant_a_controller_or_the_pipeline_is_left_out():
     keys = {
         key
-        for slot, name, model in components()
-        if name == "forecast" or (slot.section in ("plant", "controller") and name != "campus")
-        for key, _, _ in leaves(model, slot.section)
+        for family, name, model in components()
+        if name == "forecast" or (family.section in ("plant", "controller") and name != "campus")
+        for key, _, _ in leaves(model, family.section)
     }
     assert keys - {key for _, key, _ in CHANGES} == {"controller.solver"}  # whose results must agree

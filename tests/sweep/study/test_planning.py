@@ -8,9 +8,8 @@ import pytest
 
 import sweep
 from sweep.errors import StudyError
-from sweep.study.files import bundled_studies
-from sweep.study.planning import plan_study
-from sweep.study.study import load_study
+from sweep.study.planning import load_study, plan_study
+from sweep.study.read.files import bundled_studies
 
 SITE = 'site.step = "1h"\nsite.days = 1\nsite.history_days = 10\n'
 

@@ -1,1 +1,0 @@
-"""Economic MPC under a demand charge: the office, and storage plants that pay for their peak."""

@@ -1,0 +1,1 @@
+"""The exact solver for storage plants whose cost is convex and piecewise linear."""

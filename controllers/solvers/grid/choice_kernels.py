@@ -1,0 +1,122 @@
+"""The power to apply now, against a cost-to-go that is linear between knots. `reference` states the problem."""
+
+import numpy as np
+
+from controllers.solvers.storage_model import StorageModel
+from forecasts.numerics.compiling import compiled
+from plants.parameters import Array
+
+_TIE = 1e-9
+_SLACK = 1e-9
+
+
+@compiled(inline="always")
+def _input_kw(model: StorageModel, output_kw: float) -> float:
+    needed, kept = output_kw + model.idle_kw, 1 - model.linear
+    return 2 * needed / (kept + np.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
+
+
+@compiled
+def _drawn_kwh(model: StorageModel, battery_kw: float) -> float:
+    power = abs(battery_kw)
+    loss = model.idle_kw + (model.linear + model.per_kw * power) * power
+    if battery_kw <= 0:
+        return -model.hours * max(power - loss, 0.0) * model.charge_efficiency
+    return (
+        model.hours
+        * (_input_kw(model, power) if model.at_input else power + loss)
+        / model.discharge_efficiency
+    )
+
+
+@compiled
+def _power_kw(model: StorageModel, drawn_kwh: float) -> float:
+    if drawn_kwh < 0:
+        return -_input_kw(model, -drawn_kwh / (model.charge_efficiency * model.hours))
+    dc_kw = drawn_kwh * model.discharge_efficiency / model.hours
+    if model.at_input:
+        return max(dc_kw - model.idle_kw - (model.linear + model.per_kw * dc_kw) * dc_kw, 0.0)
+    spare, spent = max(dc_kw - model.idle_kw, 0.0), 1 + model.linear
+    return 2 * spare / (spent + np.sqrt(spent * spent + 4 * model.per_kw * spare))
+
+
+@compiled(inline="always")
+def _first_above(ascending: Array, value: float) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] > value:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@compiled
+def best_power(
+    model: StorageModel,
+    knots_kwh: Array,
+    after: Array,
+    net_kw: Array,
+    weights: Array,
+    prices: Array,
+    stored_kwh: float,
+) -> float:
+    """As `reference.best_power`, for ascending `net_kw`. Sums over its upper tails give the expected bill."""
+    count = len(net_kw)
+    tail_weight, tail_kw = np.zeros(count + 1), np.zeros(count + 1)
+    for entry in range(count - 1, -1, -1):
+        tail_weight[entry] = tail_weight[entry + 1] + weights[entry]
+        tail_kw[entry] = tail_kw[entry + 1] + weights[entry] * net_kw[entry]
+    mean_kw, buy, sell = tail_kw[0], prices[0], prices[1]
+    kinks_kw = (0.0, -model.export_kw, model.import_kw, model.subscribed_kw)
+    bends = (buy - sell, sell, model.excess_price, prices[2])
+    low = (
+        -min(max(model.import_kw - net_kw[0], 0.0), model.charge_kw)
+        if stored_kwh < model.ceiling_kwh
+        else 0.0
+    )
+    high = min(max(model.export_kw + net_kw[count - 1], 0.0), model.discharge_kw)
+
+    # Each candidate's power, the energy that it leaves, and the cost-to-go there.
+    free = (0.0, mean_kw, -model.charge_kw, model.discharge_kw, -model.least_kw, model.least_kw)
+    size = len(free) + 4 * count + len(knots_kwh)
+    powers, left, costs, found = np.empty(size), np.empty(size), np.empty(size), 0
+    for entry in range(len(free) + 4 * count):
+        power = free[entry] if entry < 6 else net_kw[(entry - 6) // 4] - kinks_kw[(entry - 6) % 4]
+        if low - _SLACK <= power <= high + _SLACK:
+            energy = stored_kwh - _drawn_kwh(model, power)
+            if model.floor_kwh - _SLACK <= energy <= model.ceiling_kwh + _SLACK:
+                knot = min(max(_first_above(knots_kwh, energy), 1), len(knots_kwh) - 1)
+                share = (energy - knots_kwh[knot - 1]) / (knots_kwh[knot] - knots_kwh[knot - 1])
+                share = min(max(share, 0.0), 1.0)
+                powers[found], left[found] = power, energy
+                costs[found] = after[knot - 1] + share * (after[knot] - after[knot - 1])
+                found += 1
+    lowest_kwh = stored_kwh - _drawn_kwh(model, high) - _SLACK
+    highest_kwh = stored_kwh - _drawn_kwh(model, low) + _SLACK
+    for knot in range(_first_above(knots_kwh, lowest_kwh), _first_above(knots_kwh, highest_kwh)):
+        power = _power_kw(model, stored_kwh - knots_kwh[knot])
+        if power != 0 and low - _SLACK <= power <= high + _SLACK:
+            powers[found], left[found], costs[found] = power, knots_kwh[knot], after[knot]
+            found += 1
+
+    least = np.inf
+    for entry in range(found):
+        power = powers[entry]
+        money = sell * (mean_kw - power if model.export_kw == np.inf else -model.export_kw)
+        for kink in range(4):
+            if abs(kinks_kw[kink]) < np.inf:
+                tail = _first_above(net_kw, power + kinks_kw[kink])
+                money += bends[kink] * (tail_kw[tail] - tail_weight[tail] * (power + kinks_kw[kink]))
+        costs[entry] += model.hours * money + model.wear_per_kwh * max(stored_kwh - left[entry], 0.0)
+        if 0 < abs(power) < model.least_kw - _SLACK:
+            costs[entry] = np.inf
+        least = min(least, costs[entry])
+    best = np.inf
+    for entry in range(found):
+        if costs[entry] <= least + _TIE * model.price_scale and abs(powers[entry] - mean_kw) < abs(
+            best - mean_kw
+        ):
+            best = powers[entry]
+    return best

@@ -1,0 +1,1 @@
+"""The quadratic program for a demand charge: the office, and storage plants that pay for their peak."""

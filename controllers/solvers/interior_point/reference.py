@@ -1,0 +1,151 @@
+"""The quadratic program in cvxpy, parametrised, for Clarabel (Schmitt, Rodemann and Adamy, eq. 2 to 9).
+
+    minimise    Σ Δt·(bill(grid) + gas + comfort·(θ − setpoint)² + cycling·|battery| + wear)
+                + demand_price·max(0, max grid − peak so far) + terminal(stored[−1])
+    subject to  grid = net + chiller − chp − battery
+                the battery's and the building's dynamics and limits
+
+Arrays are shaped (scenarios, steps), the objective is the mean over scenarios, and all may share the first step.
+"""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from controllers.solvers.interior_point.problem import Model, Plan, Problem
+from plants.office import Office
+from plants.parameters import Array
+
+MOST_ITERATIONS = 200
+
+
+class Reference:
+    def __init__(self, model: Model, scenarios: int, shared: bool) -> None:
+        self.model = model
+        storage, shape = model.storage, (scenarios, len(model.hours))
+        self.hours = np.broadcast_to(model.hours, shape)
+        self.given = {
+            name: cp.Parameter(shape) for name in ("net", "air", "coldest", "warmest", "most_excess")
+        }
+        self.given |= {name: cp.Parameter(shape) for name in ("buy", "sell", "spill", "paid_hours")}
+        self.given |= {name: cp.Parameter() for name in ("stored", "building", "peak", "gained_price")}
+        self.given |= {"battery_runs": cp.Parameter(shape), "missing_premium": cp.Parameter(nonneg=True)}
+        given = self.given
+
+        charge, discharge, bought, sold = (cp.Variable(shape, nonneg=True) for _ in range(4))
+        stored, rise = cp.Variable(shape), cp.Variable((scenarios, 1), nonneg=True)
+        drawn = cp.multiply(self.hours, discharge) / storage.discharge_efficiency
+        gained = cp.multiply(self.hours, charge) * storage.charge_efficiency - drawn
+        self.controls = [discharge - charge]
+        self.constraints = [
+            stored == _before(stored, given["stored"]) + gained,
+            stored >= storage.floor_kwh,
+            stored <= storage.ceiling_kwh,
+            charge <= storage.charge_kw * given["battery_runs"],
+            discharge <= storage.discharge_kw * given["battery_runs"],
+            bought <= given["peak"] + rise,
+        ]
+        cost = (
+            cp.multiply(given["buy"], bought)
+            - cp.multiply(given["sell"], sold)
+            + storage.wear_per_kwh * drawn
+        )
+        cost += model.cycling_price * cp.multiply(self.hours, charge + discharge)
+        grid = given["net"] + charge - discharge
+        tied = [charge, discharge]
+        if model.office:
+            own_cost, own_kw = self._building(model.office, shape)
+            cost, grid, tied = cost + own_cost, grid + own_kw, tied + self.controls[1:]
+        if np.isfinite(storage.export_kw):
+            spilt = cp.Variable(shape, nonneg=True)
+            cost, grid = cost + cp.multiply(given["spill"], spilt), grid + spilt
+            self.constraints.append(sold <= storage.export_kw)
+        if np.isfinite(storage.import_kw):
+            excess = cp.Variable(shape, nonneg=True)
+            cost += storage.excess_price * cp.multiply(self.hours, excess)
+            self.constraints += [bought <= storage.import_kw + excess, excess <= given["most_excess"]]
+        self.constraints.append(grid == bought - sold)
+        if shared and scenarios > 1:
+            self.constraints += [each[1:, 0] == each[:-1, 0] for each in tied]
+        total = cp.sum(cost) + model.demand_price * cp.sum(rise)
+        total -= given["gained_price"] * cp.sum(stored[:, -1])
+        if model.settled_kwh is not None:
+            total -= given["missing_premium"] * cp.sum(cp.minimum(stored[:, -1], model.settled_kwh))
+        self.program = cp.Problem(cp.Minimize(total / scenarios), self.constraints)
+
+    def _building(self, office: Office, shape: tuple[int, int]) -> tuple[cp.Expression, cp.Expression]:
+        """Add the building, and return its cost and its electric load in each step."""
+        given, building = self.given, office.building
+        chp, boiler, cooling = (cp.Variable(shape, nonneg=True) for _ in range(3))
+        warmth = cp.Variable(shape)
+        inside = building.setpoint_c + warmth
+        decay = np.exp(-building.loss_kw_per_k * self.hours / building.capacity_kwh_per_k)
+        heat = chp / office.chp.power_to_heat + boiler - cooling
+        gain = heat + building.loss_kw_per_k * given["air"]
+        heat_per_k = building.loss_kw_per_k / (1 - decay)  # in kW, the equation is better scaled than in K
+        self.controls += [chp, boiler, cooling]
+        self.constraints += [
+            cp.multiply(heat_per_k, inside - cp.multiply(decay, _before(inside, given["building"]))) == gain,
+            inside >= given["coldest"],
+            inside <= given["warmest"],
+            chp <= office.chp.electric_kw,
+            boiler <= office.boiler.heat_kw,
+            cooling <= office.chiller.cooling_kw,
+        ]
+        gas = cp.multiply(given["paid_hours"], office.chp_price * chp + office.boiler_price * boiler)
+        discomfort = cp.multiply(self.hours, cp.square(warmth))
+        return (
+            gas + office.weights.comfort / office.weights.money * discomfort,
+            cooling / office.chiller.efficiency_ratio - chp,
+        )
+
+    def solve(self, problem: Problem) -> Plan | None:
+        """The optimal plan, or None if Clarabel does not reach it."""
+        paid_hours = self.model.hours * problem.within_period
+        values: dict[str, Array | float] = {
+            "net": problem.net_kw,
+            "air": problem.air_c,
+            "coldest": problem.coldest_c,
+            "warmest": problem.warmest_c,
+            "most_excess": self.model.most_excess_kw(problem.net_kw),
+            "buy": problem.buy * paid_hours,
+            "sell": problem.sell * paid_hours,
+            "spill": np.maximum(-problem.sell, 0) * paid_hours,
+            "paid_hours": paid_hours,
+            "stored": problem.stored_kwh,
+            "building": problem.building_c,
+            "peak": problem.peak_kw,
+            "battery_runs": problem.battery_runs,
+            "gained_price": problem.terminal.gained_price,
+            "missing_premium": problem.terminal.missing_price - problem.terminal.gained_price,
+        }
+        for name, parameter in self.given.items():
+            parameter.value = np.broadcast_to(values[name], parameter.shape)
+        # A long plan is solved once, and parametrising it would cost far more than it saves.
+        if not _solved(self.program, once=problem.net_kw.size > 1000):
+            return None
+        controls = [each.value for each in self.controls] + [np.zeros_like(problem.net_kw)] * 3
+        return Plan(float(self.program.value), *controls[:4])
+
+
+def _solved(program: cp.Problem, once: bool) -> bool:
+    """Whether Clarabel reached the optimum. If it cannot be called, that error is raised.
+
+    These are the three parts of `program.solve`, which raises the same error whether Clarabel is missing or
+    merely stalls on a hard problem.
+    """
+    options = {"max_iter": MOST_ITERATIONS, "max_threads": 1}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        data, chain, inverse = program.get_problem_data(cp.CLARABEL, ignore_dpp=once, solver_opts=options)
+        answer = chain.solve_via_data(program, data, warm_start=True, solver_opts=options)
+        if str(answer.status) in ("NumericalError", "InsufficientProgress"):
+            return False
+        program.unpack_results(answer, chain, inverse)
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)  # the latter is still good to 5e-5
+
+
+def _before(after: cp.Expression, initial: cp.Parameter) -> cp.Expression:
+    """A state at the start of each step, from its values at the ends."""
+    first = initial * np.ones((after.shape[0], 1))
+    return cp.hstack([first, after[:, :-1]]) if after.shape[1] > 1 else first

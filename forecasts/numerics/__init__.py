@@ -1,0 +1,1 @@
+"""Compiled kernels and random numbers, for forecasts and controllers alike."""

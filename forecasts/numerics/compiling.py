@@ -1,0 +1,99 @@
+"""`@compiled`: Numba's `njit`, with a cache on disk that never holds code for another version of Gridsweep.
+
+Numba's own cache looks only at a kernel's file, though the machine code also holds the constants, the kernels and
+the order of the named tuples' fields that come from other files. And pip leaves that cache in place when it
+upgrades. Here the name of each cache file holds two hashes:
+
+- of the kernel's module and all of our code that it imports, directly or not. Any other edit recompiles nothing;
+- of the processor and the libraries that compile, so that machines which share a disk never write to one file.
+
+The files lie where Numba puts them, which is a place of its own for each installation.
+"""
+
+import inspect
+import pickle
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, partial
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, registry, sigutils
+from numba.core.types.containers import BaseTuple
+
+from forecasts.numerics.code_hash import code_hash, with_imports
+
+
+@cache
+def _code_key(source: Path) -> str:
+    return code_hash(with_imports(source))[:12]
+
+
+@cache
+def _machine_key() -> str:
+    processor = registry.cpu_target.target_context.codegen().magic_tuple()
+    machine = processor, numba.__version__, llvmlite.__version__, np.__version__
+    return sha256(repr(machine).encode()).hexdigest()[:8]
+
+
+def _field_names(kinds: Iterable[Any]) -> tuple[Any, ...]:
+    tuples = (kind for kind in kinds if isinstance(kind, BaseTuple))
+    return tuple((getattr(kind, "fields", ()), _field_names(kind)) for kind in tuples)
+
+
+class _KeyedFiles(caching.CompileResultCacheImpl):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.source = Path(inspect.getfile(function))
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}.{_code_key(self.source)}.{_machine_key()}"
+
+
+class _KeyedCache(caching.FunctionCache):
+    """A cache only saves time, so a file that cannot be read or written means compiling, and no error."""
+
+    _impl_class = _KeyedFiles
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """A kernel may be given a named tuple whose module it does not import."""
+        arguments, _ = sigutils.normalize_signature(signature)
+        return super()._index_key(signature, codegen), _field_names(arguments)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, result)
+        with suppress(OSError):
+            self._prune()
+
+    def _prune(self) -> None:
+        """Delete what was compiled from other versions of this module, and from modules that are gone."""
+        source = self._impl.source
+        for file in Path(self.cache_path).glob("*.nb[ic]"):
+            module, *rest = file.name.split(".")
+            outdated = module == source.stem and _code_key(source) not in rest
+            if outdated or not source.with_stem(module).exists():
+                file.unlink(missing_ok=True)
+
+
+def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Make a function a kernel, as `@compiled`, or with options of `njit`: `@compiled(fastmath=True)`."""
+    if function is None:
+        return partial(compiled, **options)
+    kernel = numba.njit(**options)(function)
+    # Numba raises the first if it finds no folder to write to; the second means that the source is not on disk.
+    with suppress(RuntimeError, OSError):
+        kernel._cache = _KeyedCache(function)
+    return kernel

@@ -1,0 +1,40 @@
+"""From a `[site]` table to a site: files are read where they are, and the rest is built anywhere."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from forecasts.site.measured.measurements import Measurements, read_measurements
+from forecasts.site.site import Site
+from forecasts.site.spec import SiteSpec
+from forecasts.site.timeline import Timeline
+
+SYNTHETIC_START = date(2025, 4, 1)
+SYNTHETIC_HISTORY_DAYS = 60
+MEASURED_HISTORY_DAYS = 366
+
+
+def read_site(spec: SiteSpec, folder: Path) -> Measurements:
+    """Read the site's files, whose paths are relative to `folder`, onto the steps of the study."""
+    history_days = spec.history_days
+    if history_days is None:
+        history_days = SYNTHETIC_HISTORY_DAYS if spec.is_synthetic else MEASURED_HISTORY_DAYS
+    if spec.files:
+        return read_measurements(spec, folder, history_days)
+    start = spec.start or SYNTHETIC_START
+    return Measurements(Timeline.from_midnight(start, spec.timezone, spec.step, spec.days, history_days))
+
+
+def build_site(spec: SiteSpec, measurements: Measurements, seed: int) -> Site:
+    """The measured series, completed by synthetic ones if neither load nor PV is measured."""
+    timeline = measurements.timeline
+    if spec.is_synthetic:
+        from forecasts.site.synthetic.site import synthesise
+
+        site = synthesise(spec.synthetic, timeline, spec.latitude, spec.longitude, seed)
+        return replace(site, series=site.series | measurements.series)
+    nothing = np.zeros(timeline.history + timeline.steps)
+    series = {"load": nothing, "pv": nothing} | measurements.series
+    return Site(timeline, series, spec.latitude, spec.longitude, measurements.pv_peak_kw)

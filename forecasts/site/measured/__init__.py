@@ -1,0 +1,1 @@
+"""A site's own files, laid onto the steps of a study."""

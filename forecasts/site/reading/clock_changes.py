@@ -1,0 +1,64 @@
+"""From the clock on the wall to UTC, across both clock changes."""
+
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forecasts.site.reading.table import Integers, Mask
+
+_DAY = 86400
+_QUARTER_HOUR = 900
+
+
+class Readings(NamedTuple):
+    """The instants that wall times can mean. They differ in the hour that autumn repeats."""
+
+    early: Integers
+    late: Integers
+    skipped: Mask
+    """Times in the hour that spring leaves out."""
+
+
+def _offsets(instants: Integers, zone: tzinfo) -> Integers:
+    local = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return local.to_numpy("datetime64[s]").astype(np.int64) - instants
+
+
+def _changes(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]:
+    """When the zone's offset changes, and the offsets before, between and after."""
+    days = np.arange(first // _DAY - 2, last // _DAY + 3) * _DAY
+    daily = _offsets(days, zone)
+    changing = np.flatnonzero(np.diff(daily))
+    within = days[changing, None] + np.arange(0, _DAY + 1, _QUARTER_HOUR)
+    changed = _offsets(within.ravel(), zone).reshape(within.shape) != daily[changing, None]
+    return within[np.arange(len(within)), changed.argmax(axis=1)], np.append(daily[0], daily[changing + 1])
+
+
+def readings(wall: Integers, zone: tzinfo, ends: bool) -> Readings:
+    """With `ends`, the moment of a change may be written on the clock before it or after it."""
+    changes, offsets = _changes(int(wall.min()), int(wall.max()), zone)
+    if not changes.size:
+        instants = wall - offsets[0]
+        return Readings(instants, instants, np.zeros(len(wall), dtype=bool))
+    first_open = np.searchsorted(changes + offsets[:-1], wall, "left" if ends else "right")
+    last_begun = np.searchsorted(changes + offsets[1:], wall, "right")
+    return Readings(wall - offsets[first_open], wall - offsets[last_begun], first_open > last_begun)
+
+
+def second_passes(wall: Integers, contents: list[str]) -> Mask:
+    """Which rows of one repeated hour, in the order in which time ran, come after the clocks went back.
+
+    `contents` tells a row that was exported twice from the second pass of the same wall time.
+    """
+    late = np.zeros(len(wall), dtype=bool)
+    gone_back = np.maximum.accumulate(np.append(False, np.diff(wall) < 0))
+    for time in np.unique(wall):
+        rows = np.flatnonzero(wall == time)
+        differing = [contents[row] != contents[rows[0]] for row in rows]
+        if len(rows) == 1:
+            late[rows] = gone_back[rows]
+        else:
+            late[rows] = differing if any(differing) else rows > rows[0]
+    return late

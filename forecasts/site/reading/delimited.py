@@ -1,0 +1,109 @@
+"""CSV and its kin."""
+
+import csv
+import io
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from forecasts.parameters import DataError
+from forecasts.site.reading.content import as_utf8
+from forecasts.site.reading.layout import SAMPLE_ROWS, Layout, find_layout
+from forecasts.site.reading.spellings import is_stamp
+from forecasts.site.reading.table import Table, as_mask
+
+SEPARATORS = (";", "\t", ",", "|")
+_PADDING = " \t\xa0\u202f\u200b\ufeff\"'="
+
+
+def _sampled(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and how many lines stand before each."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, before = [], [0]
+    try:
+        for row in reader:
+            rows.append([cell.strip(_PADDING) for cell in row])
+            before.append(reader.line_num)
+    except csv.Error:
+        pass  # the wrong separator, or not a table at all: the rows so far decide
+    return rows, before
+
+
+def _sniffed(path: Path, lines: list[str]) -> tuple[str, Layout, int, int]:
+    """The separator, the layout, the lines before the data and the cells in its first row."""
+    found = []
+    for separator in SEPARATORS:
+        rows, before = _sampled(lines, separator)
+        if any(len(row) > 1 for row in rows) and (layout := find_layout(rows)):
+            found.append((separator, layout, before[layout.start], len(rows[layout.start])))
+    if not found:
+        shown = next((line.strip() for line in [*lines[1:], *lines] if line.strip()), None)
+        if shown is None:
+            raise DataError(f"{path}: is empty; export it again")
+        raise DataError(
+            f"{path}: has no rows with a time and a value (one row is {shown[:80]!r}); it needs times such as "
+            "2024-03-01 13:00, and commas, semicolons, tabs or bars between its columns"
+        )
+    return max(found, key=lambda candidate: candidate[1].fit)
+
+
+def _parsed(body: pa.Buffer, separator: str, count: int) -> tuple[pa.Table, dict[int, list[str]]]:
+    """Every line as a row of `count` cells, and the cells of the rows that have another number of them."""
+    odd: dict[int, list[str]] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        odd[row.number - 1] = next(
+            csv.reader([row.text[:100_000]], delimiter=separator, skipinitialspace=True)
+        )
+        return "skip"
+
+    names = [str(column) for column in range(count)]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(body),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=4 * 2**20),
+        arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    if odd:
+        padded = [(cells + [""] * count)[:count] for cells in odd.values()]
+        added = pa.table([list(cells) for cells in zip(*padded, strict=True)], schema=table.schema)
+        table = pa.concat_tables([table, added])
+        places = np.concatenate([np.delete(np.arange(len(table)), list(odd)), list(odd)])
+        if (np.diff(places) < 0).any():
+            table = table.take(np.argsort(places, kind="stable"))
+    return table, odd
+
+
+def read_delimited(path: Path, content: bytes, encoding: str | None) -> Table:
+    content, encoding = as_utf8(path, content, encoding)
+    head = io.StringIO(content[: 2**21].decode(errors="ignore"), newline="")
+    lines = list(islice(head, SAMPLE_ROWS))
+    separator, layout, skipped, count = _sniffed(path, lines)
+    body = pa.py_buffer(content)[len("".join(lines[:skipped]).encode()) :]
+    width = len(layout.headings)
+    try:
+        cells, odd = _parsed(body, separator, max(count, width))
+    except pa.ArrowInvalid as error:
+        raise DataError(f"{path}: cannot be split into rows ({str(error)[:120]}); check its quotes") from None
+    table = Table(
+        path, layout.headings, cells.columns[:width], skipped + 1, separator, encoding, layout.title
+    )
+
+    overlong = [row for row, own in odd.items() if any(cell.strip() for cell in own[width:])]
+    for extra in cells.columns[width:]:
+        overlong += np.flatnonzero(as_mask(pc.match_substring_regex(extra, r"\d")))[:100].tolist()
+    for row in sorted(overlong):
+        if any(is_stamp(table.cell(column, row)) for column in range(width)):
+            raise table.error(
+                row,
+                f"has more cells than the header's {width}; if numbers or text hold the separator "
+                f"{separator!r}, put them in quotes or export with another one",
+            )
+    for row, own in odd.items():
+        if any("\n" in cell for cell in own) and is_stamp(own[-1].splitlines()[-1].split(separator)[0]):
+            raise table.error(row, "opens a quote that is never closed; remove it")
+    return table

@@ -1,0 +1,135 @@
+"""One series of a file, in kW, W/m², °C or money per kWh, on the file's own intervals."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from forecasts.parameters import Array, DataError, minutes_in
+from forecasts.site.reading.duplicates import merged
+from forecasts.site.reading.headers import label_warnings, unit_warnings
+from forecasts.site.reading.instants import Instants, instants_in
+from forecasts.site.reading.intervals import Intervals, local_steps
+from forecasts.site.reading.numbers import valued_rows, values_in
+from forecasts.site.reading.opening import open_table
+from forecasts.site.reading.registers import from_register
+from forecasts.site.reading.series_file import SeriesFile, listed
+from forecasts.site.reading.shapes import mixture_warnings, price_warnings, register_warnings, step_warnings
+from forecasts.site.reading.spellings import is_clock
+from forecasts.site.reading.table import Integers, Table
+from forecasts.site.reading.time_columns import only_value_column, time_columns
+from forecasts.site.reading.units import unit_of
+from forecasts.site.reading.zones import zone_of
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    sign: float
+    intervals: Intervals
+    """With short gaps filled."""
+    mended: Integers
+    """The start and the end of each filled gap, shaped (gaps, 2)."""
+    steps: list[int]
+    """The file's steps, in seconds."""
+    resets: int = 0
+
+
+@dataclass(frozen=True)
+class Series:
+    table: Table
+    columns: list[Column]
+    unit: str
+    zone: str
+    warnings: list[str]
+
+    @property
+    def start(self) -> int:
+        """In seconds since 1970 UTC, as is `end`."""
+        return max(int(column.intervals.edges[0]) for column in self.columns)
+
+    @property
+    def end(self) -> int:
+        return min(int(column.intervals.edges[-1]) for column in self.columns)
+
+    def means(self, first: int, step: int, count: int) -> Array:
+        return np.sum([own.sign * own.intervals.means(first, step, count) for own in self.columns], axis=0)
+
+
+def _column(table: Table, index: int, sign: float, instants: Instants, spec: SeriesFile, unit: str) -> Column:
+    name, conversion = table.names[index], unit_of(unit)
+    written = values_in(table, index, spec.decimal, instants.timed)
+    rows, values = merged(table, np.flatnonzero(instants.timed), instants.seconds, written, spec.duplicates)
+    times, longest, resets = instants.seconds[rows], 60 * minutes_in(spec.max_gap), 0
+    if np.count_nonzero(~np.isnan(values)) < 2:
+        raise DataError(
+            f'{table.path}: "{name}" has values for fewer than two times; check `column` and `time`'
+        )
+    if spec.cumulative:
+        intervals, resets = from_register(table, name, times, values, rows)
+        # The energy across missing readings is known, but not its course.
+        steps, spans = local_steps(intervals.edges), np.diff(intervals.edges)
+        bridged = np.flatnonzero(spans > 1.5 * steps)
+        too_long = bridged[spans[bridged] - steps[bridged] > longest]
+        intervals.values[too_long] = np.nan
+        spread = np.setdiff1d(bridged, too_long)
+        mended = np.column_stack([intervals.edges[spread] + steps[spread], intervals.edges[spread + 1]])
+        if np.isnan(intervals.values).all():
+            raise DataError(f'{table.path}: "{name}" never counts up; remove `cumulative`')
+    else:
+        steps, mended = local_steps(times), np.zeros((0, 2), dtype=np.int64)
+        intervals = Intervals.from_labels(times, values, rows, steps, instants.ends)
+    means = intervals.values / intervals.hours if conversion.summed else intervals.values
+    intervals = replace(intervals, values=means * conversion.factor + conversion.shift).trimmed()
+    gaps = intervals.edges[np.column_stack(intervals.gaps())]
+    mended = np.concatenate([mended, gaps[gaps[:, 1] - gaps[:, 0] <= longest]])
+    distinct = np.unique(steps[np.append(True, steps[1:] != steps[:-1])]).tolist()
+    return Column(name, sign, intervals.filled(longest, spec.fill), mended, distinct, resets)
+
+
+def _to_whole_days(column: Column, longest: int, zone: str) -> Column:
+    """With zeros in the nights before the first row and after the last, where those are short gaps."""
+    start, end = column.intervals.edges[[0, -1]].tolist()
+    first_day, last_day = (datetime.fromtimestamp(own, zone_of(zone)).date() for own in (start, end - 1))
+    first, last = (
+        round(datetime.combine(day, time(), zone_of(zone)).timestamp())
+        for day in (first_day, last_day + timedelta(days=1))
+    )
+    first, last = first if start - first <= longest else start, last if last - end <= longest else end
+    nights = np.array([[first, start], [end, last]])
+    mended = np.concatenate([column.mended, nights[nights[:, 1] > nights[:, 0]]])
+    return replace(column, intervals=column.intervals.padded(first, last), mended=mended)
+
+
+def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Series:
+    """The series before `scale` and `offset`. `unit` is the file's, given or by default."""
+    table = open_table(spec, folder)
+    if sum(map(is_clock, table.names)) >= 24:
+        raise DataError(
+            f"{table.path}: has a column for each time of day; export it with a row for each time"
+        )
+    added = [index for name in listed(spec.column) for index in table.matching(name, "column")]
+    taken = [index for name in listed(spec.subtract) for index in table.matching(name, "subtract")]
+    times = time_columns(table, spec.time, spec, "time", added + taken)
+    added = added or [only_value_column(table, [*times, *taken], "`column`")]
+    chosen = added + taken
+    if len(set(chosen)) < len(chosen):
+        raise DataError(
+            f"{table.path}: `column` and `subtract` name a column twice ({table.listing(chosen)})"
+        )
+    valued = valued_rows(table, chosen, spec.decimal)
+    instants = instants_in(table, times, spec, site_zone, valued, spec.cumulative or spec.label == "end")
+    columns = [_column(table, own, 1.0 if own in added else -1.0, instants, spec, unit) for own in chosen]
+    if spec.fill == "zero":
+        columns = [_to_whole_days(own, 60 * minutes_in(spec.max_gap), site_zone) for own in columns]
+    first = columns[0]
+    warnings = unit_warnings(table, chosen, spec, unit)
+    warnings = warnings or price_warnings(table, first.name, first.intervals, spec, unit)
+    warnings += instants.warnings + step_warnings(table, first.name, first.steps)
+    warnings += mixture_warnings(table, instants, [*times, *chosen])
+    if not spec.cumulative and unit_of(unit).quantity == "power":
+        warnings += register_warnings(table, first.name, first.intervals)
+    if not spec.cumulative:
+        warnings += label_warnings(table, times, instants.ends)
+    return Series(table, columns, unit, instants.zone, warnings)

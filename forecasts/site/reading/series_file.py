@@ -1,0 +1,135 @@
+"""Where a series is, and how to read it."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from forecasts.parameters import Delay, Parameters
+from forecasts.site.reading.units import unit_of
+from forecasts.site.reading.zones import zone_of
+
+DateOrder = Literal["day-first", "month-first", "year-first"]
+Fill = Literal["linear", "zero", "hold"]
+
+
+def _one_or_more(given: Any) -> Any:
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError('give the name of a column in quotes, or a list of names such as ["a", "b"]')
+    return names[0] if len(names) == 1 else tuple(names)
+
+
+Columns = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more)]
+
+
+def listed(columns: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (columns,) if isinstance(columns, str) else columns or ()
+
+
+class DataFile(Parameters):
+    """The keys that series and forecast archives share."""
+
+    file: str = Field(min_length=1)
+    """A CSV (also compressed), TSV, xlsx or Parquet file, relative to the study file."""
+    unit: str | None = None
+    """Such as "W", "kWh", "W/m2", "K" or "EUR/MWh". By default kW, kWh for a register, °C, or a price per
+    kWh."""
+    peak_kw: float | None = Field(default=None, gt=0)
+    """The PV's rated power at 1000 W/m², which turns irradiance into power."""
+    scale: float = 1.0
+    """The converted value is multiplied by this."""
+    offset: float = 0.0
+    """This is added after `scale`."""
+    label: Literal["start", "end"] = "start"
+    """Whether a row's time is the start or the end of its interval."""
+    timezone: str | None = None
+    """The zone of times that carry no offset, such as "Europe/Berlin" or "+01:00". By default the site's, or
+    UTC if the time column's name says so."""
+    date_order: DateOrder | None = None
+    """How to read 01/02/2024; needed only where the file's dates leave it open."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark; needed only where the file's numbers leave it open."""
+    encoding: str | None = None
+    """Such as "cp1252"; by default it is detected."""
+    sheet: str | None = None
+    """The sheet of a workbook, or the file in a zip archive; needed only where several hold data."""
+    where: dict[str, str] | None = None
+    """The rows to read, if the file lists several series one below the other: { meter = "import" }."""
+    duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
+    """What to do with rows that give different values for the same time."""
+
+    @field_validator("file")
+    @classmethod
+    def _forward_slashes(cls, file: str) -> str:
+        if any(character < " " for character in file):
+            raise ValueError(
+                f"{file!r} holds a control character, as a backslash in double quotes starts an escape; "
+                "write the path with forward slashes or in single quotes"
+            )
+        if re.match(r"\w\w+://", file):
+            raise ValueError(f"{file} is an address; download the file, and give its path")
+        return file.replace("\\", "/")
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _cells_as_text(cls, where: Any) -> Any:
+        if where is None:
+            return None
+        if not isinstance(where, dict) or not all(type(cell) in (str, int) for cell in where.values()):
+            raise ValueError('give a column and the text in its cells, such as { meter = "import" }')
+        return {name: str(cell) for name, cell in where.items()}
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            unit_of(unit)
+        return unit
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None:
+            zone_of(zone)
+        return zone
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(encoding or "utf-8").name)
+        except (LookupError, UnicodeError):
+            raise ValueError(f'{encoding!r} is not an encoding; use a name such as "cp1252"') from None
+        return encoding
+
+    def path(self, folder: Path) -> Path:
+        return (folder / Path(self.file).expanduser()) if self.file.startswith("~/") else folder / self.file
+
+
+class SeriesFile(DataFile):
+    column: Columns | None = None
+    """The column of values, or a list of columns to sum; needed unless the file has only one."""
+    subtract: Columns | None = None
+    """Columns to take off the sum, such as a meter's export registers."""
+    time: Columns | None = None
+    """The column of times, or the date's and the clock's; by default they are found."""
+    cumulative: bool = False
+    """Whether a value is a meter's register at the row's time."""
+    net: bool = False
+    """Whether this load was metered net of PV. `site.pv` is then added back; without it, exports count as
+    PV."""
+    max_gap: Delay = "2h"
+    """The longest gap that is filled. A longer one is refused in the period, and ends the history."""
+    fill: Fill = "linear"
+    """How gaps are filled: "zero" suits an inverter that logs nothing at night, "hold" a log of changes."""
+
+    @model_validator(mode="after")
+    def _register_counts_energy(self) -> Self:
+        if self.cumulative and self.unit is not None and not unit_of(self.unit).summed:
+            raise ValueError(
+                f'a cumulative register counts energy, not {self.unit}; set unit = "kWh" or "Wh"'
+            )
+        return self

@@ -1,0 +1,120 @@
+"""The `[site]` table of a study, and the site that it describes."""
+
+import re
+from datetime import date
+from typing import Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from forecasts.parameters import Duration, Parameters, minutes_in
+from forecasts.site.reading.series_file import SeriesFile
+from forecasts.site.reading.units import EXAMPLES, Quantity, unit_of
+from forecasts.site.reading.zones import named_zone
+from forecasts.site.synthetic.sizing import Sizing
+
+MOST_STEPS = 20_000_000
+SERIES = ("load", "pv", "temperature", "buy_price", "sell_price")
+_DEFAULT_UNITS = {"load": "kW", "pv": "kW", "temperature": "°C", "buy_price": "/kWh", "sell_price": "/kWh"}
+
+
+class SiteSpec(Parameters):
+    timezone: str = "UTC"
+    """The site's time zone, such as "Europe/Berlin"."""
+    step: Duration = "15min"
+    """The length of a step; it must divide a day."""
+    start: date | None = None
+    """The period starts at this day's local midnight. By default it ends where the files do, or starts on
+    2025-04-01 if there are none."""
+    days: int = Field(default=7, ge=1, le=36_600)
+    """The length of the period, in days of 24 hours."""
+    history_days: int | None = Field(default=None, ge=0, le=36_600)
+    """The most history that forecasts learn from: by default 366 days of files, or 60 synthetic days."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Degrees north, for clear-sky models; a synthetic site defaults to 50."""
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    """Degrees east; a synthetic site defaults to the meridian of its time zone."""
+    load: SeriesFile | None = None
+    """Measured load. If only PV is measured there is no load; if neither is, both are synthetic."""
+    pv: SeriesFile | None = None
+    """Measured PV. If only load is measured there is no PV."""
+    temperature: SeriesFile | None = None
+    """Measured air temperature."""
+    buy_price: SeriesFile | None = None
+    """Import prices, in place of the tariff's."""
+    sell_price: SeriesFile | None = None
+    """Export prices, in place of the tariff's."""
+    synthetic: Sizing = Sizing()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        named_zone(name)
+        return name
+
+    @field_validator("step")
+    @classmethod
+    def _divides_a_day(cls, step: str) -> str:
+        if 1440 % minutes_in(step):
+            raise ValueError(f'{step} does not divide a day; use a step such as "15min" or "1h"')
+        return step
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _a_day(cls, start: Any) -> Any:
+        if start is None or re.fullmatch(r"\d{4}-\d\d-\d\d([ T]00:00(:00)?)?", str(start)):
+            return start
+        raise ValueError(f"{start} is not a day; write it like 2025-04-01")
+
+    @field_validator("start")
+    @classmethod
+    def _within_reach(cls, start: date | None) -> date | None:
+        if start is not None and not 1900 <= start.year <= 2100:
+            raise ValueError(f"{start} is out of range; choose a day from 1900 to 2100")
+        return start
+
+    @field_validator(*SERIES)
+    @classmethod
+    def _suits_its_series(cls, file: SeriesFile | None, info: ValidationInfo) -> SeriesFile | None:
+        if file is None:
+            return None
+        name = str(info.field_name)
+        usual: Quantity = unit_of(_DEFAULT_UNITS[name]).quantity
+        quantity = unit_of(file.unit).quantity if file.unit else usual
+        if quantity != usual and (name, quantity) != ("pv", "irradiance"):
+            raise ValueError(f"unit {file.unit!r} does not suit {name}; use {EXAMPLES[usual]}")
+        if quantity == "irradiance" and file.peak_kw is None:
+            raise ValueError(f"{file.unit} is irradiance; give peak_kw, the PV's rated power")
+        misplaced = {
+            "peak_kw": file.peak_kw is not None and name != "pv",
+            "net": file.net and name != "load",
+            "cumulative": file.cumulative and usual != "power",
+        }
+        for key in filter(misplaced.get, misplaced):
+            raise ValueError(f"{key} does not apply to {name}; remove it")
+        return file
+
+    @model_validator(mode="after")
+    def _within_the_limit(self) -> Self:
+        steps = (self.days + (self.history_days or 0)) * 1440 // minutes_in(self.step)
+        if steps > MOST_STEPS:
+            raise ValueError(
+                f"days and history_days make {steps:,} steps of {self.step}, above the limit of {MOST_STEPS:,}; "
+                "lower them, or take a longer step"
+            )
+        return self
+
+    def unit_of(self, name: str) -> str:
+        """The unit in which a series' file is read."""
+        file = self.files[name]
+        return file.unit or ("kWh" if file.cumulative else _DEFAULT_UNITS[name])
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.load is None and self.pv is None
+
+    @property
+    def files(self) -> dict[str, SeriesFile]:
+        return {name: spec for name in SERIES if (spec := getattr(self, name)) is not None}
+
+    def inert_keys(self) -> set[str]:
+        return set() if self.is_synthetic else {"synthetic"}

@@ -1,0 +1,145 @@
+"""What an archive says at each step.
+
+Each moment takes its values from the latest usable run that covers it, so an older run stands in for a
+missing one and for the first leads that a new one lacks. Where no usable run reaches, the measured past stands
+in, as climatology. Runs are overlaid on cells, which divide both the steps and the archive's intervals.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from forecasts.parameters import Array
+from forecasts.scenarios.resizing import resized_paths
+from forecasts.site.reading.pv_power import pv_power_kw
+from forecasts.site.reading.table import Integers
+from forecasts.site.reading.units import unit_of
+from forecasts.site.site import Site
+from forecasts.site.sun import clear_sky
+from forecasts.site.timeline import Timeline
+from forecasts.sources.archive.archive_file import ArchiveFile
+from forecasts.sources.archive.runs import Runs
+from forecasts.sources.climatology import replay
+from forecasts.sources.source import Forecaster, Steps
+
+CLIMATOLOGY_DAYS = 30
+_SKY_MINUTES = 15
+_NIGHT_WM2 = 1e-6
+"""Keeps the energy of an interval that the clear-sky model calls night."""
+
+
+def update_steps(runs: Runs, timeline: Timeline) -> Steps:
+    """The first step at whose start each run is usable; runs from before the history count at its start."""
+    steps = -((timeline.origin - runs.usable) // timeline.minutes)
+    return np.unique(np.maximum(steps, -timeline.history))
+
+
+def _sky_wm2(site: Site, first: int, stop: int, cell: int, irradiance: bool) -> Array:
+    """The mean clear-sky irradiance in each cell between two times: horizontal, or for power on a panel."""
+    assert site.latitude is not None and site.longitude is not None
+    fine = math.gcd(cell, _SKY_MINUTES)
+    sky = clear_sky(Timeline(first, fine, (stop - first) // fine, 0, "UTC"), site.latitude, site.longitude)
+    curve = sky.horizontal_wm2 if irradiance else sky.tilted_wm2
+    return curve.reshape(-1, cell // fine).mean(axis=1) + _NIGHT_WM2
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArchiveForecaster(Forecaster):
+    spec: ArchiveFile
+    runs: Runs
+    peak_kw: float | None
+    """Set if the values are irradiance."""
+    origin: int
+    """When the first cell starts, in minutes since 1970 UTC."""
+    cell: int
+    """The length of a cell, in minutes."""
+    reach: int
+    """The most minutes that any run looks ahead."""
+    shape: Array
+    """Each cell's weight within an interval."""
+    mean_shape: Array
+    """For each row, the mean weight of its cells."""
+
+    @classmethod
+    def of(cls, spec: ArchiveFile, runs: Runs, site: Site) -> Self:
+        timeline = site.timeline
+        edges = np.concatenate([runs.starts, runs.ends]) - timeline.origin
+        cell = int(np.gcd.reduce(edges, initial=timeline.minutes))
+        first, stop = int(runs.starts.min()), int(runs.ends.max())
+        irradiance = unit_of(spec.unit or "kW").quantity == "irradiance"
+        shape = np.ones((stop - first) // cell)
+        located = site.latitude is not None and site.longitude is not None
+        if spec.target == "pv" and located and (runs.ends - runs.starts).max() > cell:
+            shape = _sky_wm2(site, first, stop, cell, irradiance)
+        bounds = (np.column_stack([runs.starts, runs.ends]) - first) // cell
+        distinct, places = np.unique(bounds, axis=0, return_inverse=True)
+        sums = np.add.reduceat(np.append(shape, 0.0), distinct.ravel())[::2]
+        return cls(
+            target=spec.target,
+            updates=update_steps(runs, timeline),
+            paths=not spec.holds_quantiles,
+            spec=spec,
+            runs=runs,
+            peak_kw=(spec.peak_kw or site.pv_peak_kw) if irradiance else None,
+            origin=first,
+            cell=cell,
+            reach=int((runs.ends - runs.usable).max()),
+            shape=shape,
+            mean_shape=(sums / np.diff(distinct).ravel())[places.ravel()],
+        )
+
+    def _latest_rows(self, minute: int, cells: int) -> Integers:
+        """For each cell from a time on, the row of the latest run usable then that covers it, or -1."""
+        runs = self.runs
+        rows = np.arange(*np.searchsorted(runs.usable, [minute - self.reach, minute], "right"))
+        firsts, stops = (
+            np.clip((edges[rows] - minute) // self.cell, 0, cells) for edges in (runs.starts, runs.ends)
+        )
+        counts = stops - firsts
+        covered = np.arange(counts.sum()) + np.repeat(stops - np.cumsum(counts), counts)
+        latest = np.full(cells, -1)
+        np.maximum.at(latest, covered, np.repeat(rows, counts))
+        return latest
+
+    def _air_c(self, site: Site, now: int, steps: int, rows: Integers) -> Array:
+        """The archive's temperature or, if the site measures one, that of the last 24 hours again."""
+        air_c, per_day = self.runs.air_c[rows], site.timeline.per_day
+        if "temperature" in site.series and len(past_c := site.past("temperature", now)) >= per_day:
+            yesterday_c = np.repeat(replay(past_c, steps, per_day, 1)[0], len(rows) // steps)
+            return np.where(np.isnan(air_c), yesterday_c, air_c)
+        return air_c
+
+    def _stand_in(self, site: Site, now: int, members: Array, missing: Integers) -> None:
+        """Fill the steps that no usable run covers."""
+        count, steps = members.shape
+        past_kw, per_day = site.past(self.target, now), site.timeline.per_day
+        if len(past_kw) < per_day:  # no day has been measured yet: the forecast repeats itself
+            for step in missing:
+                members[:, step] = (
+                    members[:, step - per_day if step >= per_day else step - 1] if step else 0.0
+                )
+            return
+        days = replay(past_kw, steps, per_day, CLIMATOLOGY_DAYS)[:, missing]
+        if count == 1:
+            members[:, missing] = days.mean(axis=0)
+        elif self.paths:
+            members[:, missing] = resized_paths(days, count)
+        else:
+            members[:, missing] = np.quantile(days, np.arange(1, count + 1) / (count + 1), axis=0)
+
+    def predict(self, site: Site, now: int, steps: int, seed: int) -> Array:
+        minute, per_step = site.timeline.minute_at(now), site.timeline.minutes // self.cell
+        rows = self._latest_rows(minute, steps * per_step)
+        shape = self.shape.take((minute - self.origin) // self.cell + np.arange(len(rows)), mode="clip")
+        values = self.runs.values[rows].T * np.where(rows < 0, 0.0, shape / self.mean_shape[rows])
+        if self.peak_kw is not None:
+            values = pv_power_kw(values, self.peak_kw, self._air_c(site, now, steps, rows))
+        members = (
+            values.reshape(len(values), steps, per_step).mean(axis=2) * self.spec.scale + self.spec.offset
+        )
+        missing = np.flatnonzero((rows < 0).reshape(steps, per_step).any(axis=1))
+        if missing.size:
+            self._stand_in(site, now, members, missing)
+        return members

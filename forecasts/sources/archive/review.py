@@ -1,0 +1,138 @@
+"""An archive held against the site at planning: what it covers, and whether its size is plausible."""
+
+from pathlib import Path
+
+import numpy as np
+
+from forecasts.parameters import Array, DataError, minutes_in
+from forecasts.site.reading.instants import shown
+from forecasts.site.reading.intervals import runs_of, spelled
+from forecasts.site.reading.units import unit_of
+from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
+from forecasts.sources.archive.archive_file import ArchiveFile
+from forecasts.sources.archive.reader import read_runs
+from forecasts.sources.archive.runs import Runs
+from forecasts.sources.source import Inputs
+
+FAR_OFF = 5.0
+"""The forecasts' mean may be this many times the measured one, or this many times less."""
+SHIFT_MINUTES = 45
+SHIFT_DAYS = 7
+"""Over this many days, forecast and measured PV should be centred on the same time of day."""
+
+
+def _hours_ahead(runs: Runs, timeline: Timeline) -> Array:
+    """For each step of the period, how far the runs that are usable at its start reach; 0 if they miss it."""
+    starts = timeline.origin + timeline.minutes * np.arange(timeline.steps)
+    furthest = np.maximum.accumulate(np.append(0, runs.ends))[np.searchsorted(runs.usable, starts, "right")]
+    # A row serves the steps that start within it once it is usable.
+    bounds = (np.maximum(runs.starts, runs.usable), runs.ends)
+    firsts, stops = (np.searchsorted(starts, bound) for bound in bounds)
+    serving = firsts < stops
+    opened, closed = (np.bincount(own[serving], minlength=timeline.steps + 1) for own in (firsts, stops))
+    return np.where(np.cumsum(opened - closed)[:-1] > 0, (furthest - starts) / 60, 0.0)
+
+
+def _coverage_warnings(
+    path: Path, spec: ArchiveFile, everything: Runs, ahead: Array, timeline: Timeline
+) -> list[str]:
+    def at(minute: int) -> str:
+        return shown(60 * minute, timeline.timezone)
+
+    firsts, stops = runs_of(ahead == 0)
+    if not firsts.size:
+        return []
+    worst = int(np.argmax(stops - firsts))
+    start, end = timeline.minute_at(int(firsts[worst])), timeline.minute_at(int(stops[worst]))
+    problem = f"{path}: no usable run covers {at(start)} to {at(end)}"
+    if end - start > minutes_in(spec.max_gap) or not ahead.any():
+        extent = f"{at(int(everything.starts.min()))} to {at(int(everything.ends.max()))}"
+        raise DataError(
+            f"{problem}, and the archive forecasts {extent}; change site.start or site.days, check "
+            f"forecast.file.delay, or raise forecast.file.max_gap ({spec.max_gap}) to let climatology stand in"
+        )
+    return [f"{problem}; climatology stands in for {np.sum(ahead == 0)} steps of the period in all"]
+
+
+def _paired(runs: Runs, site: Site, target: str) -> tuple[Array, Array, Array]:
+    """For each interval that was measured: its middle, the first run's mean, and the measured mean."""
+    timeline, measured_kw = site.timeline, site.whole(target)
+    edges = timeline.minute_at(-timeline.history) + timeline.minutes * np.arange(len(measured_kw) + 1)
+    runs = runs.where((runs.starts >= edges[0]) & (runs.ends <= edges[-1]))
+    rows = np.unique(runs.starts, return_index=True)[1]
+    starts, ends = runs.starts[rows], runs.ends[rows]
+    totals = np.interp([starts, ends], edges, np.append(0.0, np.cumsum(measured_kw)) * timeline.minutes)
+    return (starts + ends) / 2, runs.values[rows].mean(axis=1), (totals[1] - totals[0]) / (ends - starts)
+
+
+def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor: float) -> list[str]:
+    warnings, timeline = [], site.timeline
+    coarsest = int((runs.ends - runs.starts).max())
+    if spec.target == "pv" and coarsest > timeline.minutes and None in (site.latitude, site.longitude):
+        warnings.append(
+            f"{path}: its means over {spelled(60 * coarsest)} are held flat; give site.latitude and "
+            "site.longitude to spread them along the clear-sky curve"
+        )
+    middles, forecast, measured = _paired(runs, site, spec.target)
+    if not middles.size:
+        return warnings
+    forecast_kw, measured_kw = np.abs(forecast * factor + spec.offset).mean(), np.abs(measured).mean()
+    if not measured_kw / FAR_OFF <= forecast_kw <= measured_kw * FAR_OFF:
+        warnings.append(
+            f"{path}: forecasts {forecast_kw:,.2f} kW on average, but the site's {spec.target} is "
+            f"{measured_kw:,.2f} kW; check forecast.file.unit, .scale, .peak_kw and .target"
+        )
+    elif spec.target == "pv" and np.ptp(middles) >= SHIFT_DAYS * 1440 and coarsest <= 360:
+        phases = np.exp(2j * np.pi * middles / 1440)
+        late = np.angle((phases @ forecast) * np.conj(phases @ measured)) * 1440 / (2 * np.pi)
+        if abs(late) > max(SHIFT_MINUTES, coarsest / 2):
+            warnings.append(
+                f"{path}: its days peak {abs(late) / 60:.1f}h {'after' if late > 0 else 'before'} those of "
+                "site.pv; check `label` and `timezone` of both"
+            )
+    return warnings
+
+
+def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
+    """The runs that bear on the site's history and period, as `Inputs.data`."""
+    path, timeline, factor = spec.path(folder), site.timeline, spec.scale
+    if unit_of(spec.unit or "kW").quantity == "irradiance":
+        peak_kw = spec.peak_kw or site.pv_peak_kw
+        if peak_kw is None:
+            raise DataError(
+                f"{path}: {spec.unit} is irradiance; set forecast.file.peak_kw, the PV's rated power"
+            )
+        factor *= peak_kw / 1000
+    everything, names, warnings = read_runs(spec, folder, timeline.timezone)
+    if not len(everything.usable):
+        raise DataError(f"{path}: no row has all its quantiles; name only those that the file gives")
+    first, last = timeline.minute_at(-timeline.history), timeline.minute_at(timeline.steps - 1)
+    relevant = (everything.ends > np.maximum(first, everything.usable)) & (everything.usable <= last)
+    runs = everything.where(relevant & (everything.ends > everything.starts))
+    ahead = _hours_ahead(runs, timeline)
+    warnings += _coverage_warnings(path, spec, everything, ahead, timeline)
+    if runs.usable[0] > timeline.origin:
+        raise DataError(
+            f"{path}: the first run is usable at {shown(60 * runs.usable[0], timeline.timezone)}, after the "
+            "period starts; move site.start later, or check forecast.file.delay"
+        )
+    warnings += _site_warnings(path, spec, runs, site, factor)
+
+    issues, count = np.unique(runs.usable), len(names)
+    spacings = np.diff(issues)
+    missing = int(np.sum(np.round(spacings / np.median(spacings)).clip(1) - 1)) if spacings.size else 0
+    kind = "quantiles" if spec.holds_quantiles else "members" if count > 1 else "member"
+    extent = (everything.starts.min(), everything.ends.max())
+    listing = ", ".join(names if count < 4 else [names[0], "…", names[-1]])
+    summary = {
+        "series": f"{spec.target} forecast",
+        "file": f"{path.name}: {len(issues)} runs of {count} {kind} ({listing})",
+        "period": " to ".join(shown(60 * int(minute), timeline.timezone) for minute in extent),
+        "step": ", ".join(spelled(60 * width) for width in np.unique(runs.ends - runs.starts)[:4]),
+        "energy": "",
+        "range": f"{ahead.min():.0f}h to {ahead.max():.0f}h ahead, then climatology",
+        "gaps": f"missing runs: {missing}" if missing else "none",
+    }
+    history_days = float(timeline.origin - runs.usable[0]) / 1440
+    return Inputs(runs, runs.digest(), [summary], list(dict.fromkeys(warnings)), history_days, count)

@@ -1,0 +1,1 @@
+"""The devices that plants are made of."""

@@ -1,0 +1,1 @@
+"""What the grid charges and pays."""

@@ -1,0 +1,86 @@
+"""The runs that a table in SQL averages, such that its rows are alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from results.statistics.alike.matching import alike
+from results.statistics.design import CONTROLLER, Design
+from results.statistics.measure_grid import measure_grid_of
+from results.store.sql import listed, literal
+
+_MOST_WRITTEN = 2000
+"""More runs than this are not spelled out in the SQL."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    source: str
+    """What follows FROM, with its WHERE."""
+    notes: list[str]
+    is_weighted: bool = False
+    """Whether the source has a column `run_weight`."""
+
+    def mean(self, value: str) -> str:
+        return f"weighted_avg({value}, run_weight)" if self.is_weighted else f"avg({value})"
+
+
+def select(
+    design: Design,
+    by: Sequence[str],
+    valid: str,
+    where: Sequence[str] = (),
+    source: str = "runs",
+    last: str = CONTROLLER,
+    table: str = "runs",
+) -> Selection:
+    """The rows of `source` that meet `where` and are `valid`, less those that some value of `by` has no match for.
+
+    `source` has one row for each run, or for each forecast if it is drawn from the table `forecast_scores`.
+    """
+    key, noun = ("run_id", "runs") if table == "runs" else ("forecast_id", "forecasts")
+    known = design.units(table)
+    columns = list(dict.fromkeys(name for name in [*design.columns, *by] if name in known))
+    chosen = f"{source}\n  WHERE {' AND '.join(where) or 'true'}"
+    plain = f"{source}\n  WHERE {' AND '.join([valid, *where])}"
+    if not by:
+        return Selection(plain, [])
+
+    # Where each setting has all replicates or none, it is enough to look at the settings.
+    replicates = listed(design.replicates)
+    settings = design.frame(
+        f"SELECT {listed(columns)}, count(*) FILTER ({valid}) AS runs,\n"
+        f"  bit_xor(hash({replicates})) FILTER ({valid}) AS replicates FROM {chosen} GROUP BY ALL"
+    )
+    having = settings["runs"].to_numpy() > 0
+    if len(settings.loc[having, ["runs", "replicates"]].drop_duplicates()) < 2:
+        cells = measure_grid_of(settings, columns, [])
+        found = alike(design, cells, cells.codes, cells.spread("runs", 0) > 0, by, last)
+        if np.array_equal(found.weights, cells.spread("runs", 0) > 0):
+            return Selection(plain, found.notes)
+
+    runs = design.frame(
+        f"SELECT {key}, {listed(columns)}, {replicates}, coalesce({valid}, false) AS is_valid FROM {chosen}"
+    )
+    cells = measure_grid_of(runs, columns, design.replicates)
+    is_valid = cells.spread("is_valid", False)
+    found = alike(design, cells, cells.codes, is_valid, by, last, noun)
+    changed = is_valid & (found.weights != 1)
+    if not changed.any():
+        return Selection(plain, found.notes)
+    keys = runs[key].iloc[cells.places[changed]]
+    weights = pd.DataFrame({key: keys, "listed_weight": found.weights[changed]}).sort_values(key)
+    if len(weights) > _MOST_WRITTEN:
+        listing = f"{design.register(weights)} /* {len(weights):,} {noun}, too many to list */"
+    else:
+        pairs = ", ".join(f"({literal(name)}, {literal(weight)})" for name, weight in weights.to_numpy())
+        listing = f"(VALUES {pairs}) AS listed({key}, listed_weight)"
+    if not weights["listed_weight"].any():
+        return Selection(f"{plain}\n    AND {key} NOT IN (SELECT {key} FROM {listing})", found.notes)
+    weighted = (
+        f"(SELECT * EXCLUDE (listed_weight), coalesce(listed_weight::DOUBLE, 1) AS run_weight\n"
+        f"  FROM (FROM {plain})\n  LEFT JOIN {listing} USING ({key}))\n  WHERE run_weight > 0"
+    )
+    return Selection(weighted, found.notes, True)

@@ -1,0 +1,131 @@
+"""One measure of all runs as an array. A cell is one point of the grid, with a run for each replicate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from results.statistics.design import Design, applying_to
+from results.statistics.intervals import Array
+from results.store.sql import listed
+
+Codes = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+LACKING = -1
+"""The code of a null: the cell's components do not have the key."""
+
+
+def distinct(codes: Codes) -> tuple[Codes, Codes]:
+    """For each distinct row its first place, and for each row the number of its distinct row."""
+    numbers = np.zeros(len(codes), np.int64)
+    for column in codes.T:
+        numbers = pd.factorize(numbers * (column.max(initial=0) + 2) + column + 1)[0]
+    first = np.zeros(numbers.max(initial=-1) + 1, np.int64)
+    first[numbers[::-1]] = np.arange(len(numbers))[::-1]
+    return first, numbers
+
+
+def numbered(codes: Codes) -> Codes:
+    """For each row the number of its distinct row, in the order of their values and not of their places."""
+    first, numbers = distinct(codes)
+    order = np.lexsort(codes[first].T[::-1]) if codes.shape[1] else np.arange(len(first))
+    return np.argsort(order)[numbers]
+
+
+def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
+    """The places of all pairs of equal rows."""
+    _, numbers = distinct(np.vstack([left, right]))
+    sides = [pd.DataFrame({"row": part}).reset_index() for part in np.split(numbers, [len(left)])]
+    pairs = sides[0].merge(sides[1], on="row")
+    return pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
+
+
+def families(codes: Codes) -> list[tuple[NDArray[np.bool_], Codes]]:
+    """Rows that have the same columns: which columns, and which rows. Those with the fewest come first."""
+    having = codes != LACKING
+    first, numbers = distinct(having.astype(np.int64))
+    found = [(having[place], np.flatnonzero(numbers == number)) for number, place in enumerate(first)]
+    return sorted(found, key=lambda family: family[0].sum())
+
+
+def group_means(values: Array, weights: Array, groups: Codes) -> Array:
+    """(groups, replicates), from arrays shaped like `MeasureGrid.places`. Groups count from 0, with no gap."""
+    sums, totals = (
+        pd.DataFrame(np.nansum(each, axis=-1)).groupby(groups).sum().to_numpy()
+        for each in (values * weights, weights)
+    )
+    return sums / np.where(totals > 0, totals, np.nan)
+
+
+@dataclass(frozen=True)
+class MeasureGrid:
+    columns: list[str]
+    levels: list[pd.Index]
+    """For each column, the values that its codes stand for."""
+    codes: Codes
+    """(cells, columns)"""
+    runs: pd.DataFrame
+    places: Codes
+    """(cells, replicates, seeds within a window): each run's row in `runs`, or −1 if there is no such run."""
+    replicates: pd.Index
+    sql: str
+
+    def spread(self, column: str, absent: Any) -> Any:
+        """A column of `runs` in the shape of `places`."""
+        return np.append(self.runs[column].to_numpy(), absent)[self.places]
+
+    @property
+    def values(self) -> Array:
+        return self.spread("value", np.nan)
+
+    def indices(self, columns: Sequence[str]) -> list[int]:
+        return [self.columns.index(column) for column in columns]
+
+    def code(self, column: str, value: Any) -> int:
+        levels = self.levels[self.columns.index(column)]
+        return int(levels.get_indexer([pd.Timestamp(value) if levels.dtype.kind == "M" else value])[0])
+
+    def labels(self, codes: Codes, columns: Sequence[str]) -> pd.DataFrame:
+        """Rows of codes as the values of some columns."""
+        labels = {}
+        for column, index in zip(columns, self.indices(columns), strict=True):
+            levels = self.levels[index]
+            nullable = pd.array(levels) if levels.dtype.kind in "ib" else levels.array
+            labels[column] = nullable.take(codes[:, index], allow_fill=True)
+        return pd.DataFrame(labels, index=range(len(codes)))
+
+
+def load_measure_grid(
+    design: Design,
+    metric: str | None,
+    where: Mapping[str, Any] | None = None,
+    with_ids: bool = False,
+    also: Mapping[str, str] | None = None,
+) -> MeasureGrid:
+    """The metric is the column `value` of its runs, and `also` gives the SQL of further ones."""
+    name = design.expression(metric)
+    further = "".join(f"  ({sql})::DOUBLE AS {column},\n" for column, sql in (also or {}).items())
+    sql = (
+        f"SELECT {listed(['run_id'] * with_ids + design.columns + design.replicates)},\n"
+        f"  status <> 'ok' AS failed,\n{further}"
+        f"  CASE WHEN status = 'ok' AND isfinite({name}) THEN {name}::DOUBLE END AS value\n"
+        "FROM runs" + ("\nWHERE " + " AND ".join(applying_to(where)) if where else "")
+    )
+    return measure_grid_of(design.frame(sql), design.columns, design.replicates, sql)
+
+
+def measure_grid_of(
+    runs: pd.DataFrame, columns: list[str], replicates: Sequence[str], sql: str = ""
+) -> MeasureGrid:
+    coded = [pd.factorize(runs[column], sort=True) for column in columns]
+    codes = np.array([each for each, _ in coded], np.int64).reshape(len(coded), len(runs)).T
+    first, cell = distinct(codes)
+    single = np.zeros_like(cell)
+    replicate, labels = pd.factorize(runs[replicates[0]], sort=True) if replicates else (single, pd.Index([]))
+    within = pd.factorize(runs["seed"], sort=True)[0] if len(replicates) > 1 else single
+    places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1)
+    places[cell, replicate, within] = np.arange(len(runs))
+    return MeasureGrid(columns, [levels for _, levels in coded], codes[first], runs, places, labels, sql)

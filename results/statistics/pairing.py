@@ -1,0 +1,103 @@
+"""Which cell is compared with which.
+
+A cell's partners are the baseline's cells that agree with it on every axis that both have. So `mpc` at each error
+scale has the one `greedy` cell as its partner, and with `mpc` as the baseline, `greedy` has one for each scale.
+Keys that move together with the baseline's need not agree, but a partner in which they do is preferred.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from results.errors import ResultsError
+from results.statistics.design import Design, spelled
+from results.statistics.measure_grid import LACKING, Codes, MeasureGrid, distinct, families, matching
+
+NO_PARTNER = -1
+
+
+@dataclass(frozen=True)
+class Pairs:
+    cells: Codes
+    partners: Codes
+    """A cell of the baseline, or `NO_PARTNER`."""
+    codes: Codes
+    """(pairs, columns): the cell's values, and its partner's for the axes that only that has."""
+    notes: list[str]
+
+    def of_partners(self, array: Any, absent: Any) -> Any:
+        return np.concatenate([array, np.full_like(array[:1], absent)])[self.partners]
+
+
+def described(chosen: Mapping[str, Any]) -> str:
+    return " and ".join(f"{column} = {spelled(value)}" for column, value in chosen.items())
+
+
+def pair_cells(
+    design: Design, cells: MeasureGrid, baseline: Mapping[str, Any], where: Mapping[str, Any]
+) -> Pairs:
+    """`baseline` and `where` are from `Design.chosen`."""
+    if not baseline:
+        raise ResultsError("the baseline is empty; name a value of an axis, such as controller_kind=idle")
+    fixed = cells.indices(list(baseline))
+    agrees = cells.codes[:, fixed] == [cells.code(*item) for item in baseline.items()]
+    differs = (~agrees & (cells.codes[:, fixed] != LACKING)).any(axis=1)
+    bases, others = np.flatnonzero(agrees.all(axis=1)), np.flatnonzero(differs)
+    if not len(bases):
+        raise ResultsError(f"no run of {design.folder} has {described(baseline)}; choose another baseline")
+
+    left, right = _candidates(design, cells, others, bases, fixed)
+    own = cells.codes[left]
+    codes = np.where((own == LACKING) & ~np.isin(np.arange(own.shape[1]), fixed), cells.codes[right], own)
+    # Two partners that the answer's columns could not tell apart are no partner.
+    _, numbers = distinct(np.column_stack([left, codes]))
+    sole = np.bincount(numbers)[numbers] == 1
+    alone = np.setdiff1d(others, left[sole])
+    left, right = np.append(left[sole], alone), np.append(right[sole], np.full(len(alone), NO_PARTNER))
+    codes = np.vstack([codes[sole], cells.codes[alone]])
+
+    kept = np.ones(len(left), bool)
+    for column, value in where.items():
+        kept &= np.isin(codes[:, cells.columns.index(column)], [cells.code(column, value), LACKING])
+    if not kept.any():
+        among = f" with {described(where)}" if where else ""
+        raise ResultsError(
+            f"{design.folder} has no run{among} to compare with {described(baseline)}; sweep a second value"
+        )
+    # What every case of the baseline sets alike tells no partners apart, and would pass for the cell's own.
+    axes = [cells.indices(axis.columns) for axis in design.axes if set(axis.columns) & set(baseline)]
+    alike = [index for axis in axes for index in axis if not np.ptp(cells.codes[bases, index])]
+    codes[:, alike] = cells.codes[left][:, alike]
+    notes = []
+    if not where and (outside := int((cells.places[~differs & ~agrees.all(axis=1)] >= 0).sum())):
+        notes.append(f"{outside:,} runs have no {' or '.join(baseline)}, and are not compared")
+    return Pairs(left[kept], right[kept], codes[kept], notes)
+
+
+def _candidates(
+    design: Design, cells: MeasureGrid, others: Codes, bases: Codes, fixed: list[int]
+) -> tuple[Codes, Codes]:
+    codes, axes = cells.codes, [cells.indices(axis.columns) for axis in design.axes]
+    strict = np.ones(codes.shape[1], bool)
+    strict[[index for axis in axes if set(axis) & set(fixed) for index in axis]] = False
+    found = [np.zeros((2, 0), np.int64)]
+    for has, rows in families(codes[others]):
+        for base_has, base_rows in families(codes[bases]):
+            shared = has & base_has & strict
+            left, right = matching(codes[others[rows]][:, shared], codes[bases[base_rows]][:, shared])
+            found.append(np.array([others[rows][left], bases[base_rows][right]]))
+    left, right = np.hstack(found)
+    for axis in axes:
+        free = [index for index in axis if index not in fixed]
+        own, theirs = codes[left][:, free], codes[right][:, free]
+        # A null can also be a key that one case leaves unset, so an exact match beats one through a null.
+        conflicts = ((own != theirs) & (own != LACKING) & (theirs != LACKING)).sum(axis=1)
+        distance = 2 * conflicts + (own != theirs).any(axis=1)
+        if distance.any():
+            _, rivals = distinct(np.column_stack([left, np.delete(codes[right], axis, axis=1)]))
+            best = distance == pd.Series(distance).groupby(rivals).transform("min").to_numpy()
+            left, right = left[best], right[best]
+    return left, right

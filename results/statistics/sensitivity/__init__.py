@@ -1,0 +1,1 @@
+"""Which axes matter, and how much."""

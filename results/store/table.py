@@ -1,0 +1,219 @@
+"""One table of a result folder: Parquet files that share one schema, and an archive of superseded rows."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from results.store.atomic import appearing, exchange
+
+_ROWS_AT_ONCE = 65_536
+_SMALL_BYTES = 4 * 2**20
+IF_ABSENT = "if_absent"
+"""In a field's metadata, as JSON: its value in rows that were written before the column existed."""
+
+
+def _new_name() -> str:
+    return f"part-{uuid.uuid4().hex[:16]}.parquet"
+
+
+def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """The rows in a schema; columns that they lack are null, unless the field says otherwise."""
+    present = set(rows.column_names)
+    columns = [
+        rows[column.name].cast(column.type) if column.name in present else _absent(column, len(rows))
+        for column in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _absent(column: pa.Field, count: int) -> pa.Array:
+    value = json.loads((column.metadata or {}).get(IF_ABSENT.encode(), "null"))
+    return pa.repeat(pa.scalar(value, column.type), count)
+
+
+class Contents(NamedTuple):
+    """What one file holds."""
+
+    schema: pa.Schema
+    keys: set[str]
+    failed_keys: set[str]
+    """Those of failed runs, which are not among `keys`."""
+
+
+def _inspect(path: Path, key: str) -> Contents | None:
+    """Read a whole file against its checksums; None if it is damaged."""
+    every: set[str] = set()
+    keys: set[str] = set()
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            count = 0
+            for batch in file.iter_batches(_ROWS_AT_ONCE):
+                count += len(batch)
+                every.update(batch[key].unique().to_pylist())
+                keys.update(_succeeded(batch)[key].unique().to_pylist())
+            return (
+                Contents(file.schema_arrow, keys, every - keys) if count == file.metadata.num_rows else None
+            )
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        if getattr(error, "errno", None) or isinstance(error, MemoryError):  # no fault of the file's contents
+            raise
+        return None
+
+
+@dataclass(frozen=True)
+class Table:
+    folder: Path
+    """The result folder."""
+    name: str
+    key: str
+    """The column that says whose a row is. All rows of one key are in one file."""
+    _inspected: dict[tuple[str, int, int], Contents | None] = field(default_factory=dict, repr=False)
+
+    @property
+    def live(self) -> Path:
+        return self.folder / self.name
+
+    @property
+    def archive(self) -> Path:
+        return self.folder / "archive" / self.name
+
+    @property
+    def staging(self) -> Path:
+        return self.folder / ".staging"
+
+    def _contents(self, place: Path) -> dict[Path, Contents | None]:
+        """What each file of the table or of its archive holds; None if it is damaged."""
+        found = {}
+        for path in sorted(place.glob("*.parquet")):
+            status = path.stat()
+            identity = path.name, status.st_size, status.st_mtime_ns
+            if identity not in self._inspected:
+                self._inspected[identity] = _inspect(path, self.key)
+            found[path] = self._inspected[identity]
+        return found
+
+    def intact(self, place: Path) -> dict[Path, Contents]:
+        return {path: contents for path, contents in self._contents(place).items() if contents}
+
+    def damaged(self) -> list[Path]:
+        found = self._contents(self.live) | self._contents(self.archive)
+        return [path for path, contents in found.items() if contents is None]
+
+    def set_aside_damaged(self) -> list[Path]:
+        """Move the files that cannot be read to `damaged/`, and return where they are now."""
+        moved = []
+        for path in self.damaged():
+            (aside := self.folder / "damaged" / self.name).mkdir(parents=True, exist_ok=True)
+            moved.append(path.replace(aside / f"{path.name}.{uuid.uuid4().hex[:4]}.damaged"))
+        return moved
+
+    def known_keys(self) -> set[str]:
+        """The keys that need not be computed again, be they live or archived."""
+        files = self.intact(self.live) | self.intact(self.archive)
+        return set().union(*(contents.keys for contents in files.values()))
+
+    def failed_keys(self) -> set[str]:
+        return set().union(*(contents.failed_keys for contents in self.intact(self.live).values()))
+
+    def append(self, rows: pa.Table) -> None:
+        self._write(self.live / _new_name(), rows.schema, [rows])
+
+    def align(self, schema: pa.Schema, wanted: Collection[str]) -> set[str]:
+        """Make the table hold, in this schema, just the wanted keys that are known, and return those.
+
+        Other rows move to the archive, and failed runs are dropped so that they are tried again.
+        """
+        self.set_aside_damaged()
+        live, archived = self.intact(self.live), self.intact(self.archive)
+        in_archive = set().union(*(contents.keys for contents in archived.values()))
+        present: set[str] = set()
+        untouched, rewritten = [], {}
+        for path, (found, keys, failed_keys) in live.items():
+            if leaving := {key for key in keys if key not in wanted} - in_archive:
+                self.archive.mkdir(parents=True, exist_ok=True)
+                self._write(self.archive / _new_name(), found, self._rows(path, leaving))
+            staying = {key for key in keys if key in wanted} - present
+            present |= staying
+            if staying == keys and not failed_keys and _declaration(found) == _declaration(schema):
+                untouched.append(path)
+            else:
+                rewritten[path] = staying
+        for path, (_, keys, _) in archived.items():
+            if returning := {key for key in keys if key in wanted} - present:
+                present |= returning
+                rewritten[path] = returning
+        if rewritten or not live:
+            rows = (batch for path, keys in rewritten.items() for batch in self._rows(path, keys))
+            self._replace(schema, untouched, rows)
+        return present
+
+    def compact(self, most_small_files: int) -> None:
+        """Merge the small files, if there are more than this many."""
+        paths = sorted(self.live.glob("*.parquet"))
+        small = [path for path in paths if path.stat().st_size < _SMALL_BYTES]
+        if len(small) > most_small_files:
+            intact = {path: contents for path in small if (contents := _inspect(path, self.key))}
+            if intact:
+                others = [path for path in paths if path not in intact]
+                self._replace(next(iter(intact.values())).schema, others, map(_read, intact))
+
+    def _rows(self, path: Path, keys: set[str]) -> Iterator[pa.Table]:
+        chosen = pa.array(keys, pa.string())
+        with pq.ParquetFile(path) as file:
+            for batch in file.iter_batches(_ROWS_AT_ONCE):
+                rows = _succeeded(pa.Table.from_batches([batch]))
+                yield rows.filter(pc.is_in(rows[self.key], chosen))
+
+    def _replace(self, schema: pa.Schema, untouched: list[Path], rows: Iterable[pa.Table]) -> None:
+        """Put, at once, the untouched files and one new file of rows in the place of all files."""
+        staged = self.staging / f"{self.name}-{uuid.uuid4().hex}"
+        staged.mkdir()
+        try:
+            self._write(staged / _new_name(), schema, rows)
+            for path in untouched:
+                try:
+                    (staged / path.name).hardlink_to(path)
+                except OSError:
+                    shutil.copyfile(path, staged / path.name)
+            if self.live.exists():
+                exchange(self.live, staged)
+            else:
+                staged.rename(self.live)
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+
+    def _write(self, path: Path, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
+        with (
+            appearing(path, self.staging) as temporary,
+            pq.ParquetWriter(temporary, schema, compression="zstd", write_page_checksum=True) as file,
+        ):
+            waiting, count = [], 0
+            for batch in rows:
+                waiting.append(conformed(batch, schema))
+                count += len(batch)
+                if count >= _ROWS_AT_ONCE:
+                    file.write_table(pa.concat_tables(waiting))
+                    waiting, count = [], 0
+            if count:
+                file.write_table(pa.concat_tables(waiting))
+
+
+def _read(path: Path) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read()
+
+
+def _succeeded(rows: pa.Table) -> pa.Table:
+    return rows.filter(pc.equal(rows["status"], "ok")) if "status" in rows.column_names else rows
+
+
+def _declaration(schema: pa.Schema) -> list[tuple[object, ...]]:
+    return [(column.name, column.type, column.metadata) for column in schema]

@@ -1,0 +1,41 @@
+"""Scoring a plan's forecasts without simulating: the task graph, as far as its feeds."""
+
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from results.store.writing import Store
+from sweep.engine.execution import Tally, opened
+from sweep.engine.saving.resuming import by_forecast
+from sweep.errors import StudyError
+from sweep.study.check.plan import Plan
+from sweep.study.columns import Schemas
+
+
+def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, progress: bool) -> Tally:
+    """Write the `forecast_scores/` that the folder lacks. Its runs stay as they are."""
+    forecasts = by_forecast(plan.runs)
+    if not forecasts:
+        raise StudyError(
+            f'{plan.study.origin}: no controller here takes a forecast; set controller.kind to one such as "mpc"'
+        )
+    schemas = Schemas(plan)
+    with opened(folder, workers, address, progress) as session:
+        store = session.store
+        with store.writing():
+            used = _forecasts_of_runs(store)
+            if used - {None, *forecasts}:
+                raise StudyError(
+                    f"{folder} holds runs on other forecasts, whose scores would be mixed with these; "
+                    "choose another folder with --out, or run the study as it is now"
+                )
+            if not used:
+                session.write_manifest(plan, schemas)
+                store.runs.align(schemas.runs, ())
+            scored = store.forecast_scores.align(schemas.forecast_scores, forecasts.keys())
+        return session.score(plan, schemas, plan.runs, scored)
+
+
+def _forecasts_of_runs(store: Store) -> set[str | None]:
+    columns = (pq.read_table(path, columns=["forecast_id"])[0] for path in store.runs.intact(store.runs.live))
+    return {forecast_id for column in columns for forecast_id in column.unique().to_pylist()}

@@ -1,0 +1,41 @@
+"""What can go wrong with a task, as values."""
+
+import re
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from sweep.study.components.plugin_mistakes import reworded
+
+_LONGEST_MESSAGE = 1000
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The work itself failed, and would fail again."""
+
+    error: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        """Named with the innermost line of the user's own code, or else with the innermost of all."""
+        frames = list(traceback.walk_tb(error.__traceback__))
+        own = [(frame, line) for frame, line in frames if "__plugin__" in frame.f_globals]
+        places = [f" ({Path(frame.f_code.co_filename).name}, line {line})" for frame, line in own or frames]
+        text = reworded(error) or " ".join(str(error).split())
+        message = text[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+        return cls(f"{type(error).__name__}{': ' * bool(message)}{message}{places[-1] if places else ''}")
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A task brought nothing back, which need not be its own fault."""
+
+    error: str
+    of: Literal["process", "machine", "input"]
+
+
+def likeness(error: str) -> str:
+    """What errors share that differ only in the numbers that they quote."""
+    return re.sub(r"(?<!line )(?<![\w.])-?\d[\d.,]*(e[+-]?\d+)?", "#", error)

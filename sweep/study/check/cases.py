@@ -1,0 +1,241 @@
+"""A case is a run without its seed: parts that were checked to work together, and the data that they read."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+from controllers import Controller, Unsuitable
+from controllers.controller import UnsuitableValue
+from forecasts.calibrations.calibration import Calibration
+from forecasts.pipeline import Pipeline
+from forecasts.pipeline_versions import VERSIONS, stage_versions
+from forecasts.site.from_spec import build_site, read_site
+from forecasts.site.measured.measurements import Measurements
+from forecasts.site.site import Site
+from forecasts.site.spec import SiteSpec
+from forecasts.sources.source import Inputs, Source
+from plants import Plant
+from sweep.closed_loop import setting_for
+from sweep.errors import StudyError
+from sweep.study.resolve.candidates import Candidate
+from sweep.study.resolve.parts import Part, digest
+from sweep.study.validation import Contradiction, UnsuitablePairing
+
+
+@dataclass(frozen=True, eq=False)
+class SiteData:
+    part: Part[SiteSpec]
+    measurements: Measurements
+    digests: dict[str, str]
+    """A hash of each series as read, so that a change elsewhere in its file redoes no run."""
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.part.key, self.digests)
+
+    def seed_for(self, seed: int) -> int:
+        """A measured site is the same under every seed."""
+        return seed if self.part.parameters.is_synthetic else 0
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastChoice:
+    source: Part[Source]
+    inputs: Inputs
+    pipeline: Part[Pipeline]
+    calibration: Part[Calibration]
+    horizon: int
+
+    @cached_property
+    def fit_key(self) -> str:
+        return digest(self.source.key, self.inputs.digest, self.horizon)
+
+    @cached_property
+    def learning_key(self) -> str:
+        """What forecasts share if one fit of the calibration and the copula serves them."""
+        pipeline = self.pipeline.parameters
+        return digest(self.fit_key, self.calibration.key, pipeline.spread_scale, pipeline.sampling)
+
+    @cached_property
+    def key(self) -> str:
+        source, pipeline, calibration = self.source, self.pipeline, self.calibration
+        versions = VERSIONS  # any stage may act on what a user's own class gives
+        if not (source.plugin or calibration.plugin):
+            versions = stage_versions(
+                source.parameters, self.inputs, pipeline.parameters, calibration.parameters
+            )
+        return digest(self.fit_key, pipeline.key, calibration.key, *versions.items())
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    site: SiteData
+    plant: Part[Plant]
+    controller: Part[Controller]
+    forecast: ForecastChoice | None
+
+    @property
+    def parts(self) -> tuple[Part[Any], ...]:
+        forecast = (
+            (self.forecast.source, self.forecast.pipeline, self.forecast.calibration) if self.forecast else ()
+        )
+        return self.site.part, self.plant, *forecast, self.controller
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.site.key, self.plant.key, self.controller.key, self.forecast and self.forecast.key)
+
+
+class CaseMaker:
+    """Reads each site and archive once, and checks each pairing once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.sites: dict[str, SiteData] = {}
+        self.inputs: dict[tuple[str, str], Inputs] = {}
+        self._controllers: dict[tuple[str, ...], Part[Controller] | Contradiction] = {}
+        self._forecasts: dict[tuple[Any, ...], ForecastChoice] = {}
+        self._sample = lru_cache(maxsize=8)(self._build_sample)
+
+    def case(self, candidate: Candidate) -> Case:
+        """Raises `Contradiction` if the parts cannot go together."""
+        for reason in filter(None, (part.contradiction for part in candidate.parts)):
+            raise Contradiction(reason)
+        site, plant, forecast = self.site(candidate.site), candidate.plant, None
+        controller = self.controller(site, plant, candidate.controller)
+        if candidate.forecast:
+            source, pipeline, calibration = candidate.forecast
+            horizon = controller.parameters.forecast_steps(plant.parameters, site.measurements.timeline)
+            forecast = self.forecast(site, source, pipeline, calibration, horizon)
+        case = Case(site, plant, controller, forecast)
+        _check_members(case)
+        return case
+
+    def site(self, part: Part[SiteSpec]) -> SiteData:
+        if part.key not in self.sites:
+            measurements = read_site(part.parameters, self.folder)
+            start = measurements.timeline.times(0, 1)[0].date()
+            started = replace(part, parameters=part.parameters.model_copy(update={"start": start}))
+            digests = {
+                name: hashlib.sha256(values.tobytes()).hexdigest()
+                for name, values in measurements.series.items()
+            }
+            self.sites[part.key] = SiteData(started, measurements, digests)
+        return self.sites[part.key]
+
+    def _build_sample(self, site: SiteData) -> Site:
+        """The site under one seed, which stands for all in the checks."""
+        return build_site(site.part.parameters, site.measurements, 0)
+
+    def controller(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> Part[Controller]:
+        """The controller with its defaults completed; raises `Contradiction` if it cannot work here."""
+        key = site.key, plant.key, part.key, *sorted(part.used)  # a default may follow the prices
+        if key not in self._controllers:
+            self._controllers[key] = self._checked(self._sample(site), plant, part)
+        if isinstance(found := self._controllers[key], Contradiction):
+            raise type(found)(str(found))
+        return found
+
+    def _checked(
+        self, site: Site, plant: Part[Plant], part: Part[Controller]
+    ) -> Part[Controller] | Contradiction:
+        for name in set(plant.parameters.needs) - site.series.keys():
+            raise StudyError(f"site.{name} is missing, and the plant {plant.name} needs it; add the series")
+        if plant.parameters.battery.settle and "cost_settlement" not in plant.parameters.measures:
+            return Contradiction(
+                f"plant.battery.settle: the accounts of the plant {plant.name} have no cost_settlement; "
+                "extend the accounts of plants.Storage, or set the key to false"
+            )
+        controller = part.parameters.completed(plant.parameters, site.timeline)
+        try:
+            setting = setting_for(site, plant.parameters, controller, 0)
+        except ValueError as error:
+            raise StudyError(str(error)) from None
+        for key, value in plant.parameters.defaults_at(setting.prices).items():
+            if key in part.values and key not in part.used:
+                controller = controller.model_copy(update={key.partition(".")[2]: value})
+        try:
+            controller.check(setting)
+        except Unsuitable as reason:
+            kind = Contradiction if isinstance(reason, UnsuitableValue) else UnsuitablePairing
+            return kind(f"controller.kind: {part.name} cannot run the plant {plant.name} here: {reason}")
+        return part if controller is part.parameters else replace(part, parameters=controller)
+
+    def forecast(
+        self,
+        site: SiteData,
+        source: Part[Source],
+        pipeline: Part[Pipeline],
+        calibration: Part[Calibration],
+        horizon: int,
+    ) -> ForecastChoice:
+        key = site.key, source.key, pipeline.key, calibration.key, horizon
+        if key not in self._forecasts:
+            _check_history(site, source, pipeline, calibration)
+            if (site.key, source.key) not in self.inputs:
+                self.inputs[site.key, source.key] = source.parameters.read(self._sample(site), self.folder)
+            inputs = self.inputs[site.key, source.key]
+            _check_past_forecasts(inputs, pipeline, calibration)
+            self._forecasts[key] = ForecastChoice(source, inputs, pipeline, calibration, horizon)
+        return self._forecasts[key]
+
+
+def _check_history(
+    site: SiteData, source: Part[Source], pipeline: Part[Pipeline], calibration: Part[Calibration]
+) -> None:
+    timeline, spec = site.measurements.timeline, site.part.parameters
+    learning = max(calibration.parameters.least_history_days(), pipeline.parameters.least_history_days())
+    needed = source.parameters.least_history_days() + learning
+    if timeline.history >= needed * timeline.per_day:
+        return
+    chosen = [
+        f'{part.family.selector} = "{part.name}"'
+        for part in (source, calibration)
+        if part.parameters.least_history_days()
+    ]
+    if pipeline.parameters.least_history_days():
+        chosen.append(f'forecast.sampling = "{pipeline.parameters.sampling}"')
+    if load := source.values.get("forecast.load"):
+        chosen.append(f'forecast.load = "{load}"')
+    files = " and ".join(dict.fromkeys(series.file for series in (spec.load, spec.pv) if series))
+    if not files or (spec.history_days is not None and spec.history_days < needed):
+        raise StudyError(f"site.history_days: {', '.join(chosen)} needs {needed} days of history; raise it")
+    first = timeline.times(-timeline.history, 1)[0]
+    raise StudyError(
+        f"site.start: {', '.join(chosen)} needs {needed} days of history, but the unbroken data of "
+        f"{files} starts on {first:%Y-%m-%d %H:%M}, "
+        f"{timeline.history / timeline.per_day:.3g} days before the period; "
+        "move site.start later or choose another forecast"
+    )
+
+
+def _check_past_forecasts(inputs: Inputs, pipeline: Part[Pipeline], calibration: Part[Calibration]) -> None:
+    learners = {
+        f'forecast.calibration = "{calibration.name}"': calibration.parameters.least_history_days(),
+        f'forecast.sampling = "{pipeline.parameters.sampling}"': pipeline.parameters.least_history_days(),
+    }
+    for learner, needed in learners.items():
+        if inputs.history_days is not None and inputs.history_days < needed:
+            raise StudyError(
+                f"site.start: {learner} learns from {needed} days of past forecasts, but forecast.file starts "
+                f"{inputs.history_days:.3g} days before the period; move site.start later"
+            )
+
+
+def _check_members(case: Case) -> None:
+    """Raise `UnsuitablePairing` if the members are to be the scenarios, and cannot be."""
+    count = getattr(case.controller.parameters, "scenarios", None)
+    if not (count and case.forecast and case.forecast.pipeline.parameters.sampling == "members"):
+        return
+    members = case.forecast.source.parameters.member_count(case.site.measurements.timeline)
+    if members == 0 or not case.forecast.calibration.parameters.keeps_paths:
+        raise UnsuitablePairing(
+            'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
+        )
+    if members is not None and 1 < (members := max(members, case.forecast.inputs.members)) < count:
+        raise UnsuitablePairing(
+            f"controller.scenarios: the forecast has only {members} members; "
+            f'lower it, or set forecast.sampling = "copula"'
+        )

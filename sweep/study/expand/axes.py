@@ -1,0 +1,124 @@
+"""The `[sweep]` table: the axes whose grid gives a study's runs."""
+
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from forecasts.site.spec import SiteSpec
+from sweep.errors import StudyError
+from sweep.study.expand import designs, replicates
+from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
+from sweep.study.expand.replicates import Precision
+from sweep.study.keys import Assignments, assignments, within
+from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
+from sweep.study.validation import checked_seed
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One direction of the grid. At each of its points it sets one key, or several together."""
+
+    name: str
+    points: Sequence[Assignments]
+    role: Literal["grid", "sample", "replicate"] = "grid"
+    precision: Precision | None = None
+    """For seeds: what more of them are added for."""
+
+    @property
+    def keys(self) -> list[str]:
+        return list(dict.fromkeys(key for point in self.points for key in point))
+
+
+def expand_axes(
+    table: Mapping[str, Any], fixed: Assignments, overridden: Collection[str] = ()
+) -> tuple[Axis, ...]:
+    """The axes of a table from `swept_keys`. Overridden keys are taken out of the named ones."""
+    seed = checked_seed(fixed.get("seed", 0))
+    plain = {
+        key: values for key, values in table.items() if key not in REPLICATES and not is_named(key, values)
+    }
+    sizes = {
+        key: size_of(key, given) if key in plain else _least_size(key, given) for key, given in table.items()
+    }
+    check_size("sweep", sizes)
+    axes = {}
+    for name, given in table.items():
+        if name in plain:
+            axes[name] = Axis(name, [assignments({name: value}) for value in values_of(name, given)])
+        elif name == "seed":
+            seeds, precision = replicates.seeds(given, seed)
+            axes[name] = Axis(name, [{"seed": each} for each in seeds], "replicate", precision)
+        elif name != "window" and (axis := _without(_named(name, given, seed), overridden)).keys:
+            axes[name] = axis
+    if "window" in table:
+        starts = replicates.windows(
+            table["window"], fixed.get("site.start"), _most_days(fixed, axes.values())
+        )
+        axes["window"] = Axis("window", [{"site.start": start} for start in starts], "replicate")
+    _check_keys(list(axes.values()))
+    check_size("sweep", {name: len(axis.points) for name, axis in axes.items()})
+    return tuple(axes.values())
+
+
+def _least_size(name: str, given: Any) -> int:
+    """What can be told of a named or replicate axis without expanding it."""
+    if not isinstance(given, Mapping):
+        return len(given) if is_swept(given) else 1
+    if "count" in given:
+        return checked_count(name, given["count"])
+    ranges = {key: value for key, value in dotted(given).items() if is_range(value) and "count" in value}
+    return max((checked_count(f"{name}.{key}", each["count"]) for key, each in ranges.items()), default=1)
+
+
+def named_keys(name: str, given: Any) -> list[str]:
+    """The keys that an entry sets, if it is a named axis."""
+    return _named(name, given, 0).keys if is_named(name, given) else []
+
+
+def _named(name: str, given: Any, seed: int) -> Axis:
+    if not isinstance(given, Mapping):
+        axis = Axis(name, designs.cases(name, given))
+    elif "sample" in given:
+        axis = Axis(name, designs.sample(name, given, seed), "sample")
+    elif "count" in given:
+        raise StudyError(f'sweep.{name}: a count belongs to a sample; add sample = "sobol", or remove it')
+    else:
+        axis = Axis(name, designs.together(name, given))
+    for key in axis.keys:
+        if key in REPLICATES:
+            raise StudyError(
+                f"sweep.{name}: every point needs the same {key}s; put {key} directly under [sweep]"
+            )
+        if key == "name" or within(key, "output"):
+            raise StudyError(f"sweep.{name}: {key} does not change a run; set it once, outside [sweep]")
+    return axis
+
+
+def _without(axis: Axis, keys: Collection[str]) -> Axis:
+    if not keys:
+        return axis
+    points = (
+        {key: value for key, value in point.items() if not any(within(key, other) for other in keys)}
+        for point in axis.points
+    )
+    return replace(axis, points=list({repr(point): point for point in points}.values()))
+
+
+def _most_days(fixed: Assignments, axes: Iterable[Axis]) -> int:
+    swept = [point["site.days"] for axis in axes for point in axis.points if "site.days" in point]
+    given = swept or [fixed.get("site.days", SiteSpec.model_fields["days"].default)]
+    return max((int(days) for days in given if isinstance(days, int | float) and 1 <= days < 1e6), default=1)
+
+
+def _check_keys(axes: list[Axis]) -> None:
+    for first, second in itertools.combinations(axes, 2):
+        if shared := [key for key in first.keys if key in second.keys]:
+            raise StudyError(
+                f"sweep: {first.name} and {second.name} both set {shared[0]}; keep it in one "
+                "(a listed case may hold a list of its own)"
+            )
+    if any(axis.precision for axis in axes) and any(axis.name == "window" for axis in axes):
+        raise StudyError(
+            "sweep.seed: with windows as the replicates, more seeds reach no precision; remove one"
+        )

@@ -1,0 +1,59 @@
+"""A study with its axes expanded: the grid whose points are its runs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweep.study.expand.axes import Axis, expand_axes, named_keys
+from sweep.study.keys import Assignments
+from sweep.study.output import Output
+from sweep.study.read.study_file import StudyFile
+from sweep.study.validation import validated
+
+SELECTORS = {"plant.kind", "controller.kind", "forecast.source", "forecast.calibration"}
+
+
+@dataclass(frozen=True)
+class Study:
+    origin: str
+    """How messages name it."""
+    folder: Path
+    """What its paths are relative to."""
+    name: str
+    fixed: Assignments
+    axes: tuple[Axis, ...]
+    output: Output
+    may_go_unused: frozenset[str]
+    """The file's keys, if an override chose another component: those need not apply to any run."""
+    table: dict[str, Any]
+    """All of the above, laid out for the manifest."""
+
+    @property
+    def default_folder(self) -> Path:
+        return Path("out") / self.name
+
+
+def expand_study(file: StudyFile) -> Study:
+    may_go_unused, fixed = _may_go_unused(file), dict(file.fixed)
+    output = {key.removeprefix("output."): fixed.pop(key) for key in file.fixed if key.startswith("output.")}
+    fixed.setdefault("seed", 0)
+    axes = expand_axes(file.swept, fixed, [key.removeprefix("sweep.") for key in file.overrides])
+    table = {"name": file.name, **file.fixed, "sweep": file.swept}
+    return Study(
+        file.origin,
+        file.folder,
+        file.name,
+        fixed,
+        axes,
+        validated(Output, output, "output"),
+        may_go_unused,
+        table,
+    )
+
+
+def _may_go_unused(file: StudyFile) -> frozenset[str]:
+    if not file.overrides.keys() & SELECTORS:
+        return frozenset()
+    fixed, swept = file.before_overrides
+    named = [key for name, given in swept.items() for key in named_keys(name, given)]
+    return frozenset({*fixed, *swept, *named} - file.overrides.keys())

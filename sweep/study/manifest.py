@@ -1,0 +1,88 @@
+"""What `manifest.json` says about a plan."""
+
+import platform
+from collections.abc import Iterator, Mapping, Sized
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any
+
+from sweep.study.check.plan import Plan
+from sweep.study.columns import Schemas
+from sweep.study.components.families import FAMILIES
+from sweep.study.expand.axes import Axis
+from sweep.study.keys import column_of
+
+_LIBRARIES = (
+    "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn lightgbm ray"
+)
+_MOST_LISTED = 100
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES.split():
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _inner_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        yield f"{prefix}{key}"
+        yield from _inner_keys(value, f"{prefix}{key}.") if isinstance(value, Mapping) else ()
+
+
+def _described(axis: Axis, resolved: Mapping[str, Sized], schemas: Schemas) -> dict[str, Any]:
+    given = axis.keys
+    written = [set(_inner_keys(point)) for point in axis.points]
+    # A swept table, such as `plant.battery`, stands for those of its keys that vary or that some points lack.
+    partial = set.union(*written) - set.intersection(*written)
+    varying = {key for key in set.union(*written) & resolved.keys() if len(resolved[key]) > 1} | partial
+    keys = [key for key in given if key in resolved] + [key for key in resolved if key in varying - {*given}]
+    columns = [schemas.parameters[key].name for key in keys] + ["seed"] * ("seed" in given)
+    described = {"name": axis.name, "role": axis.role, "columns": columns, "points": len(axis.points)}
+    return described | ({"precision": asdict(axis.precision)} if axis.precision else {})
+
+
+def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
+    resolved: dict[str, dict[str, Any]] = {key: {} for key in schemas.parameters}
+    for part in plan.parts:
+        for key, value in part.values.items():
+            resolved[key][repr(value)] = value
+    hashes = sorted(
+        {
+            (f"site.{name}", site.part.values.get(f"site.{name}.file", ""), found)
+            for site in {case.site for case in plan.cases}
+            for name, found in site.digests.items()
+        }
+    )
+    hashes += sorted(
+        {
+            (
+                "forecast.file",
+                case.forecast.source.values.get("forecast.file.file", ""),
+                case.forecast.inputs.digest,
+            )
+            for case in plan.cases
+            if case.forecast and case.forecast.inputs.digest
+        }
+    )
+    return {
+        "name": plan.study.name,
+        "study": plan.study.table,
+        "resolved": {key: list(values.values())[:_MOST_LISTED] for key, values in resolved.items() if values},
+        "axes": [_described(axis, resolved, schemas) for axis in plan.study.axes],
+        "aliases": {
+            column_of(family.selector): dict(family.aliases)
+            for family in FAMILIES
+            if family.selector and family.aliases
+        },
+        "measured": not any(case.site.part.parameters.is_synthetic for case in plan.cases),
+        "planned_runs": len(plan.runs),
+        "left_out": dict(plan.left_out),
+        "unequal_terms": [terms._asdict() for terms in plan.unequal_terms],
+        "data": [{"key": key, "file": file, "hash": found} for key, file, found in hashes],
+        "plugins": {part.name: part.plugin.digest for part in plan.parts if part.plugin},
+        "versions": _versions(),
+    }

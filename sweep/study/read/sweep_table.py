@@ -1,0 +1,53 @@
+"""The forms that an entry of `[sweep]` may take, told apart without expanding any."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.study.keys import SECTIONS, Assignments
+
+REPLICATES = ("seed", "window")
+
+
+def is_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool({"from", "to", "count"} & value.keys())
+
+
+def is_swept(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or is_range(value)
+
+
+def _holds_a_sweep(value: Any) -> bool:
+    return is_swept(value) or (isinstance(value, Mapping) and any(map(_holds_a_sweep, value.values())))
+
+
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Assignments:
+    """A table by dotted key. A table of plain values, such as a tariff's, stays one value."""
+    flat: Assignments = {}
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        opens = (
+            isinstance(value, Mapping) and not is_range(value) and (key in SECTIONS or _holds_a_sweep(value))
+        )
+        flat |= dotted(value, f"{key}.") if opens else {key: value}
+    return flat
+
+
+def is_named(name: str, values: Any) -> bool:
+    """Whether an entry is a design under a name of the user's, and not the values of a key."""
+    if name.partition(".")[0] in (*SECTIONS, *REPLICATES) or not isinstance(values, Mapping | list | tuple):
+        return False
+    if isinstance(values, Mapping):
+        return bool(values) and (
+            not is_range(values) or any(key.partition(".")[0] in (*SECTIONS, "sample") for key in values)
+        )
+    return bool(values) and all(isinstance(each, Mapping) for each in values)
+
+
+def swept_keys(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The table by dotted key, also where the keys were written without quotes."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        nested = isinstance(value, Mapping) and value and not is_range(value) and key not in REPLICATES
+        flat |= swept_keys(value, f"{key}.") if nested and not is_named(key, value) else {key: value}
+    return flat

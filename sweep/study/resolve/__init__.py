@@ -1,0 +1,1 @@
+"""Third stage: from the points of the grid to typed parts, as `Candidates`. No data is read yet."""

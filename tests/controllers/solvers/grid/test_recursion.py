@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from controllers.solvers.grid.problem import drawn_kwh, lattice_of, power_kw
+from controllers.solvers.grid.program import Program
+from controllers.solvers.storage_model import storage_model
+from plants import State
+from plants.accounts.settlement import Settlement
+from tests.controllers.enumeration import lossy_plant, setting_of, step_once, wild_prices
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_model_moves_the_energy_that_the_plant_does(seed):
+    plant = lossy_plant(np.random.default_rng(seed))
+    plant = plant.model_copy(update={"grid": type(plant.grid)()})
+    model = storage_model(setting_of(plant, 1, 15))
+    levels_kwh, cells, battery_kw = lattice_of(model, 61)
+    assert cells[0] < 0 < cells[-1]
+    for down, power in zip(cells, battery_kw, strict=True):
+        start = 60 if down > 0 else 0
+        state = step_once(plant, State(levels_kwh[start]), power, 0.0, 0.25)
+        assert (state.battery_kw, state.stored_kwh) == pytest.approx((power, levels_kwh[start - down]))
+    assert power_kw(model, drawn_kwh(model, battery_kw)) == pytest.approx(battery_kw)
+
+
+def programs(rng, steps):
+    prices = wild_prices(rng, steps) if rng.random() < 0.5 else {}
+    setting = setting_of(lossy_plant(rng), steps, rng.choice([15, 60]).item(), **prices)
+    levels = rng.choice([2, 8, 9, 40, 101, 150]).item()
+    return Program(setting, levels, "fast"), Program(setting, levels, "reference")
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_kernel_gives_the_reference_cost_to_go(seed):
+    rng, steps = np.random.default_rng(seed), 8
+    paths = 131 if seed % 10 == 0 else 5  # the kernel takes 128 at once
+    fast, reference = programs(rng, steps)
+    stages = fast.stages(0, rng.normal(0, 2, (paths, steps)))
+    if rng.random() < 0.3:
+        stages = stages._replace(transitions=rng.dirichlet(np.ones(paths), (steps, paths)))
+    if rng.random() < 0.3:
+        stages = stages._replace(required_kwh=rng.uniform(0, 2, (steps, paths)))
+    terminal = fast.terminal(paths, Settlement(2.5, *rng.choice([0, 0.2], 2)))
+    for ours, expected in zip(
+        fast.sweep(stages, terminal, 3), reference.sweep(stages, terminal, 3), strict=True
+    ):
+        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(200, 280))
+def test_kernel_applies_the_reference_power(seed):
+    rng = np.random.default_rng(seed)
+    fast, reference = programs(rng, 4)
+    after = fast.sweep(
+        fast.stages(1, rng.normal(0, 2, (1, 3))), fast.terminal(1, Settlement(0.0, 0.1, 0.1)), 0
+    )[0][0]
+    count = rng.choice([1, 6])
+    net_kw, weights = np.sort(rng.normal(0, 2, count)), rng.dirichlet(np.ones(count))
+    problem = 0, fast.setting.plant.battery.initial_kwh, after, net_kw, weights
+    assert fast.best_power(*problem) == pytest.approx(reference.best_power(*problem), abs=1e-8)

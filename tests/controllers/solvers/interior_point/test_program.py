@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controllers.rules import Idle
+from controllers.solvers.interior_point.planner import DemandChargePlanner
+from controllers.solvers.interior_point.program import Program
+from controllers.solvers.interior_point.reference import Reference
+from controllers.solvers.planner import PlannerOptions
+from plants import State
+from plants.office import Office, OfficeState
+from sweep.closed_loop import setting_for
+from tests.controllers.strategies import random_net_kw, random_setting
+from tests.rigs import synthetic_site
+
+
+def random_office(rng, settle):
+    def maybe(usual, *others):
+        return usual if rng.random() < 0.7 else others[rng.integers(len(others))]
+
+    return Office(
+        battery={
+            "capacity_kwh": maybe(98, 0, 400),
+            "charge_efficiency": maybe(1, 0.9),
+            "wear_per_kwh": maybe(0, 0.02),
+            "settle": settle,
+        },
+        grid={"import_limit_kw": maybe(1000, 60), "export_limit_kw": maybe(1000, 0, 100)},
+        tariff={
+            "buy": maybe(0.131, {"06:00": 0.2, "22:00": 0.09}),
+            "demand_charge_per_kw": maybe(100.01, 0, 2),
+        },
+        chp={"electric_kw": maybe(199, 0, 40)},
+        boiler={"heat_kw": maybe(600, 0)},
+        chiller={"cooling_kw": maybe(440, 0, 50)},
+        weights={"comfort": maybe(0.8, 0, 50)},
+    )
+
+
+def assert_same_objective(planner, problems, shared):
+    """One program meets all the problems in turn, so that it also starts warm from an unrelated solution."""
+    shape = planner.model, len(problems[0].net_kw), shared
+    program, reference = Program(*shape), Reference(*shape)
+    for problem in problems:
+        plan, expected = program.solve(problem), reference.solve(problem)
+        assert plan.objective == pytest.approx(expected.objective, rel=1e-5, abs=1e-5)  # Clarabel's accuracy
+        if shared:
+            assert np.ptp(np.stack(plan[1:])[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_office_plans_attain_the_reference_objective(seed):
+    rng = np.random.default_rng(seed)
+    office, scenarios = random_office(rng, settle=seed % 4 == 0), [1, 1, 3][seed % 3]
+    site = synthetic_site(office, seed, start=f"2025-{1 + seed % 12:02}-01")
+    planner = DemandChargePlanner(
+        setting_for(site, office, Idle(), 0), PlannerOptions(terminal_value=rng.choice([0, 0.1]))
+    )
+    planner.lay_out(96)
+    problems = []
+    for step in rng.integers(0, 192, 4).tolist():  # some horizons run past the end of the period
+        net_kw = site.actual("net", step, 96)
+        stored_kwh = rng.uniform(office.battery.floor_kwh, office.battery.ceiling_kwh)
+        state = OfficeState(stored_kwh, rng.uniform(0, 200), building_c=rng.uniform(18, 24))
+        problems.append(planner.problem(step, state, net_kw + rng.normal(0, 30, (scenarios, len(net_kw)))))
+    assert_same_objective(planner, problems, shared=seed % 6 != 5)
+
+
+@pytest.mark.parametrize("seed", range(100, 124))
+def test_storage_plans_attain_the_reference_objective(seed):
+    rng = np.random.default_rng(seed)
+    steps = int(rng.integers(1, 30))
+    setting = random_setting(rng, steps, settle=seed % 2 == 0)
+    tariff = setting.plant.tariff.model_copy(update={"demand_charge_per_kw": rng.choice([0.1, 10])})
+    planner = DemandChargePlanner(
+        replace(setting, plant=setting.plant.model_copy(update={"tariff": tariff})), PlannerOptions()
+    )
+    planner.lay_out(steps)
+    state, scenarios = State(setting.plant.battery.initial_kwh, rng.uniform(0, 3)), int(rng.integers(1, 6))
+    assert_same_objective(
+        planner, [planner.problem(0, state, random_net_kw(rng, scenarios, steps)) for _ in range(3)], True
+    )
