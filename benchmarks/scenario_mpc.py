@@ -95,12 +95,12 @@ class _KeptPlanner(ConvexPlanner):
 
 class InHighspy(ScenarioMpc):
     def start(self, setting: Setting) -> Policy:
-        return _KeptPlanner(setting, self.options())
+        return _KeptPlanner(setting, self.aim())
 
 
 def _problems(run: Run) -> tuple[StorageModel, list[Problem]]:
     planner, stored_kwh, problems = (
-        ConvexPlanner(run.setting, run.controller.options()),
+        ConvexPlanner(run.setting, run.controller.aim()),
         run.plant.battery.initial_kwh,
         [],
     )

@@ -25,7 +25,8 @@ class Mpc(Optimiser):
     charge_levels: int = Field(default=101, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
 
-    def options(self) -> PlannerOptions:
+    def aim(self) -> PlannerOptions:
+        """What it asks of its planner. Users' subclasses override this, so its name must stay."""
         return PlannerOptions(
             solver=self.solver,
             hold=self.hold,
@@ -38,7 +39,7 @@ class Mpc(Optimiser):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        planner_for(setting).check(setting, self.options())
+        planner_for(setting).check(setting, self.aim())
 
     def start(self, setting: Setting) -> Policy:
-        return planner_for(setting)(setting, self.options())
+        return planner_for(setting)(setting, self.aim())

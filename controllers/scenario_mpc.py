@@ -25,5 +25,5 @@ class ScenarioMpc(Mpc):
     first_step: Literal["shared", "average"] = "shared"
     """One first step that is best for all scenarios, or the average of independent plans."""
 
-    def options(self) -> PlannerOptions:
-        return replace(super().options(), scenarios=self.scenarios, average=self.first_step == "average")
+    def aim(self) -> PlannerOptions:
+        return replace(super().aim(), scenarios=self.scenarios, average=self.first_step == "average")

@@ -2,7 +2,7 @@
 
 import sys
 
-from plants.components import battery, converter, grid
+from plants.components import battery, building, converter, grid
 from plants.components.battery import Battery
 from plants.components.converter import Converter
 from plants.components.grid import Grid
@@ -25,5 +25,5 @@ __all__ = [
 ]
 
 # Plug-ins may also import these as `plants.battery` and so on.
-for _module in (battery, converter, grid, tariff, time_of_use):
+for _module in (battery, building, converter, grid, tariff, time_of_use):
     sys.modules[f"plants.{_module.__name__.rpartition('.')[2]}"] = _module

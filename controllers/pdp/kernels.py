@@ -7,13 +7,11 @@ nothing over a smaller move in the same direction.
 
 import numpy as np
 
-from controllers.solvers.grid.problem import Lattice, Stages
+from controllers.solvers.grid.problem import SLACK, TIE, Lattice, Stages
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
-_TIE = 1e-9
-_SLACK = 1e-9
 _FAST = {"nnan", "nsz", "contract"}
 
 
@@ -45,7 +43,7 @@ def _expected_costs(
             costs[np.uint64(move)] += model.hours * bends[kink] * (tail_kw - tail * threshold_kw)
     low, high = -max(model.import_kw - net_kw[0], 0.0), max(model.export_kw + net_kw[count - 1], 0.0)
     for move in range(len(cells)):
-        if not low - _SLACK <= battery_kw[move] <= high + _SLACK:
+        if not low - SLACK <= battery_kw[move] <= high + SLACK:
             costs[move] = np.inf
 
 
@@ -97,7 +95,7 @@ def schedule(
         best, nearest = rest, np.inf
         for move in moves:
             distance = abs(battery_kw[move] - mean_kw)
-            if totals[move] <= least + _TIE * model.price_scale and distance < nearest:
+            if totals[move] <= least + TIE * model.price_scale and distance < nearest:
                 best, nearest = move, distance
         powers_kw[step], level = battery_kw[best], level - cells[best]
     return powers_kw

@@ -55,9 +55,8 @@ def storage_model(setting: Setting, keep_limits: bool = True) -> StorageModel:
     curve = plant.converter.curve if isinstance(plant, Storage) else LossCurve()
     power_range = plant.power_range if isinstance(plant, Storage) else battery.power_range
     scale = float(max(np.abs(prices.buy).max(), np.abs(prices.sell).max(), battery.wear_per_kwh)) or 1.0
-    dearer = (
-        1 + float(penalty_price(setting).max()) / scale
-    )  # keeping a limit must outweigh the penalties too
+    # Keeping a limit must outweigh the penalties too.
+    dearer = 1 + float(penalty_price(setting).max()) / scale
     shortfall_price = 2 * scale * _KEEP / battery.charge_efficiency * dearer
     numbers = StorageModel(
         hours=hours,

@@ -19,7 +19,7 @@ from forecasts.parameters import Array
 
 class Copula(Protocol):
     def scores(self, seed: int, minute: int, count: int, steps: int) -> Array:
-        """Standard normal paths as `streams.white_paths` gives them, but correlated in time."""
+        """Standard normal paths as `random_streams.white_paths` gives them, but correlated in time."""
         ...
 
 

@@ -22,21 +22,21 @@ _ROUNDING = 1e-9
 
 
 class Comparison:
-    """Settings paired with a baseline's, and averaged into rows that are alike."""
+    """Cells paired with a baseline's, and averaged into rows that are alike."""
 
     def __init__(
         self,
         design: Design,
-        cells: MeasureGrid,
+        grid: MeasureGrid,
         baseline: Mapping[str, Any],
         by: Sequence[str],
         where: Mapping[str, Any],
     ) -> None:
-        self.pairs = pairs = pair_cells(design, cells, baseline, where)
-        self.differences = self.paired(cells.values)
-        first, self.groups = distinct(pairs.codes[:, cells.indices(by)])
-        self.matched = alike(design, cells, pairs.codes, ~np.isnan(self.differences), by, noun="pairs")
-        self.labels = cells.labels(pairs.codes[first], by).dropna(axis=1, how="all")
+        self.pairs = pairs = pair_cells(design, grid, baseline, where)
+        self.differences = self.paired(grid.values)
+        first, self.groups = distinct(pairs.codes[:, grid.indices(by)])
+        self.matched = alike(design, grid, pairs.codes, ~np.isnan(self.differences), by, noun="pairs")
+        self.labels = grid.labels(pairs.codes[first], by).dropna(axis=1, how="all")
 
     def paired(self, values: Array) -> Array:
         """Each pair's difference, in values shaped like `MeasureGrid.places`."""
@@ -59,11 +59,11 @@ def compare(
     base, among = design.chosen(baseline), design.chosen(where)
     name = metric or design.minimised.name
     has_days = name == "cost" and bool(design.units("steps"))
-    cells = load_measure_grid(design, metric, with_ids=has_days)
-    compared = Comparison(design, cells, base, columns, among)
+    grid = load_measure_grid(design, metric, with_ids=has_days)
+    compared = Comparison(design, grid, base, columns, among)
     pairs, matched, groups, labels = compared.pairs, compared.matched, compared.groups, compared.labels
     mean, half_width, count = compared.estimate(compared.differences)
-    notes = pairs.notes + lost_pairs(design, cells, pairs, compared.differences, name) + matched.notes
+    notes = pairs.notes + lost_pairs(design, grid, pairs, compared.differences, name) + matched.notes
     single = count == 1
     if design.manifest.get("measured") and design.replicate == "seed":
         single |= half_width <= _ROUNDING * np.abs(mean)  # on measured data, seeds may change nothing at all
@@ -74,19 +74,17 @@ def compare(
             )
     if single.any():
         half_width[single] = (
-            _from_days(design, cells, pairs, matched.weights, groups, single)[single] if has_days else np.nan
+            _from_days(design, grid, pairs, matched.weights, groups, single)[single] if has_days else np.nan
         )
         notes.append(_single_note(half_width[single], name, has_days))
 
     table = labels.assign(difference=mean, ci_low=mean - half_width, ci_high=mean + half_width, pairs=count)
-    return Answer(design.in_order(table, list(labels)), cells.sql, notes)
+    return Answer(design.in_order(table, list(labels)), grid.sql, notes)
 
 
-def lost_pairs(
-    design: Design, cells: MeasureGrid, pairs: Pairs, differences: Array, metric: str
-) -> list[str]:
+def lost_pairs(design: Design, grid: MeasureGrid, pairs: Pairs, differences: Array, metric: str) -> list[str]:
     """Notes on every pair that has a run but no difference."""
-    there, failed = cells.places >= 0, cells.spread("failed", False)
+    there, failed = grid.places >= 0, grid.spread("failed", False)
     own, partner = there[pairs.cells], pairs.of_partners(there, False)
     broken = failed[pairs.cells] | pairs.of_partners(failed, False)
     reasons = {
@@ -115,7 +113,7 @@ def _single_note(half_widths: Array, metric: str, has_days: bool) -> str:
 
 
 def _from_days(
-    design: Design, cells: MeasureGrid, pairs: Pairs, weights: Array, groups: Codes, wanted: Any
+    design: Design, grid: MeasureGrid, pairs: Pairs, weights: Array, groups: Codes, wanted: Any
 ) -> Array:
     """For the wanted groups, the half width from the differences in daily cost."""
     days = design.frame(
@@ -124,9 +122,9 @@ def _from_days(
     )
     if days.empty:
         return np.full(len(wanted), np.nan)
-    table = days.pivot(index="run_id", columns="day", values="cost").reindex([*cells.runs["run_id"], ""])
+    table = days.pivot(index="run_id", columns="day", values="cost").reindex([*grid.runs["run_id"], ""])
     daily = table.to_numpy()
-    own, partners = cells.places[pairs.cells], pairs.of_partners(cells.places, -1)
+    own, partners = grid.places[pairs.cells], pairs.of_partners(grid.places, -1)
     half_widths = np.full(len(wanted), np.nan)
     for group, rows in pd.Series(groups).groupby(groups).indices.items():
         if wanted[group]:

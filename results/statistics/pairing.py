@@ -37,50 +37,50 @@ def described(chosen: Mapping[str, Any]) -> str:
 
 
 def pair_cells(
-    design: Design, cells: MeasureGrid, baseline: Mapping[str, Any], where: Mapping[str, Any]
+    design: Design, grid: MeasureGrid, baseline: Mapping[str, Any], where: Mapping[str, Any]
 ) -> Pairs:
     """`baseline` and `where` are from `Design.chosen`."""
     if not baseline:
         raise ResultsError("the baseline is empty; name a value of an axis, such as controller_kind=idle")
-    fixed = cells.indices(list(baseline))
-    agrees = cells.codes[:, fixed] == [cells.code(*item) for item in baseline.items()]
-    differs = (~agrees & (cells.codes[:, fixed] != LACKING)).any(axis=1)
+    fixed = grid.indices(list(baseline))
+    agrees = grid.codes[:, fixed] == [grid.code(*item) for item in baseline.items()]
+    differs = (~agrees & (grid.codes[:, fixed] != LACKING)).any(axis=1)
     bases, others = np.flatnonzero(agrees.all(axis=1)), np.flatnonzero(differs)
     if not len(bases):
         raise ResultsError(f"no run of {design.folder} has {described(baseline)}; choose another baseline")
 
-    left, right = _candidates(design, cells, others, bases, fixed)
-    own = cells.codes[left]
-    codes = np.where((own == LACKING) & ~np.isin(np.arange(own.shape[1]), fixed), cells.codes[right], own)
+    left, right = _candidates(design, grid, others, bases, fixed)
+    own = grid.codes[left]
+    codes = np.where((own == LACKING) & ~np.isin(np.arange(own.shape[1]), fixed), grid.codes[right], own)
     # Two partners that the answer's columns could not tell apart are no partner.
     _, numbers = distinct(np.column_stack([left, codes]))
     sole = np.bincount(numbers)[numbers] == 1
     alone = np.setdiff1d(others, left[sole])
     left, right = np.append(left[sole], alone), np.append(right[sole], np.full(len(alone), NO_PARTNER))
-    codes = np.vstack([codes[sole], cells.codes[alone]])
+    codes = np.vstack([codes[sole], grid.codes[alone]])
 
     kept = np.ones(len(left), bool)
     for column, value in where.items():
-        kept &= np.isin(codes[:, cells.columns.index(column)], [cells.code(column, value), LACKING])
+        kept &= np.isin(codes[:, grid.columns.index(column)], [grid.code(column, value), LACKING])
     if not kept.any():
         among = f" with {described(where)}" if where else ""
         raise ResultsError(
             f"{design.folder} has no run{among} to compare with {described(baseline)}; sweep a second value"
         )
     # What every case of the baseline sets alike tells no partners apart, and would pass for the cell's own.
-    axes = [cells.indices(axis.columns) for axis in design.axes if set(axis.columns) & set(baseline)]
-    alike = [index for axis in axes for index in axis if not np.ptp(cells.codes[bases, index])]
-    codes[:, alike] = cells.codes[left][:, alike]
+    axes = [grid.indices(axis.columns) for axis in design.axes if set(axis.columns) & set(baseline)]
+    alike = [index for axis in axes for index in axis if not np.ptp(grid.codes[bases, index])]
+    codes[:, alike] = grid.codes[left][:, alike]
     notes = []
-    if not where and (outside := int((cells.places[~differs & ~agrees.all(axis=1)] >= 0).sum())):
+    if not where and (outside := int((grid.places[~differs & ~agrees.all(axis=1)] >= 0).sum())):
         notes.append(f"{outside:,} runs have no {' or '.join(baseline)}, and are not compared")
     return Pairs(left[kept], right[kept], codes[kept], notes)
 
 
 def _candidates(
-    design: Design, cells: MeasureGrid, others: Codes, bases: Codes, fixed: list[int]
+    design: Design, grid: MeasureGrid, others: Codes, bases: Codes, fixed: list[int]
 ) -> tuple[Codes, Codes]:
-    codes, axes = cells.codes, [cells.indices(axis.columns) for axis in design.axes]
+    codes, axes = grid.codes, [grid.indices(axis.columns) for axis in design.axes]
     strict = np.ones(codes.shape[1], bool)
     strict[[index for axis in axes if set(axis) & set(fixed) for index in axis]] = False
     found = [np.zeros((2, 0), np.int64)]

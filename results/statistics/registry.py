@@ -1,4 +1,4 @@
-"""The questions that a result folder answers, by name. Each is imported when it is asked."""
+"""The analyses of a result folder, by name. Each is imported when it is first used."""
 
 from __future__ import annotations
 

@@ -36,12 +36,12 @@ def command(
     form: Format = "table",
 ) -> None:
     """Means, captured saving, the price of error, sensitivity and more."""
-    if (question := name.replace("-", "_")) not in _NAMES:
-        guess = get_close_matches(question, _NAMES, n=1)
+    if (analysis := name.replace("-", "_")) not in _NAMES:
+        guess = get_close_matches(analysis, _NAMES, n=1)
         cure = f"did you mean {guess[0]}?" if guess else f"choose from {', '.join(_NAMES)}"
         raise ResultsError(f"{name} is not a measure; {cure}")
     options: dict[str, Any] = {
-        "metric": columns([metric]) if metric and question == "means" else metric,
+        "metric": columns([metric]) if metric and analysis == "means" else metric,
         "by": columns(by),
         "where": chosen("--where", where) or None,
         "baseline": chosen("--baseline", baseline) or None,
@@ -49,11 +49,11 @@ def command(
         "tolerance": tolerance,
     }
     given = {option: value for option, value in options.items() if value is not None}
-    taken = inspect.signature(getattr(Results, question)).parameters
+    taken = inspect.signature(getattr(Results, analysis)).parameters
     if unused := sorted(given.keys() - taken.keys()):
-        raise ResultsError(f"--{unused[0]} does not apply to {question}; remove it")
+        raise ResultsError(f"--{unused[0]} does not apply to {analysis}; remove it")
     if "baseline" in taken and "baseline" not in given:
         raise ResultsError(
-            f"{question} needs a baseline; add one such as --baseline controller_kind=hindsight"
+            f"{analysis} needs a baseline; add one such as --baseline controller_kind=hindsight"
         )
-    print_answer(answer(folder, question, **given), form)
+    print_answer(answer(folder, analysis, **given), form)

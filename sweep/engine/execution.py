@@ -20,7 +20,7 @@ from sweep.engine.saving.recorder import Recorder
 from sweep.engine.saving.resuming import by_forecast, resume
 from sweep.engine.scheduler import Scheduler
 from sweep.engine.worker.supervisor import Limits
-from sweep.engine.worker.tasks import Outputs
+from sweep.engine.worker.tasks import Deliverables
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan, Run
 from sweep.study.columns import Schemas
@@ -72,7 +72,7 @@ class Session:
             sys.stderr.write(f"warning: a damaged file was set aside as {path}; what it held is redone\n")
         pending, reused = found.pending, len(plan.runs) - len(found.pending)
 
-        recorder = Recorder(schemas, self.store, pending, found.scored, Outputs(steps=output.steps))
+        recorder = Recorder(schemas, self.store, pending, found.scored, Deliverables(steps=output.steps))
         recorder.examples = found.examples
         # Beside runs that succeeded, it says nothing of the study that those that failed before fail again.
         telling = [run for run in pending if not (reused and run.run_id in found.failed_before)]
@@ -89,7 +89,7 @@ class Session:
         """Write the scores of these runs' forecasts that are not among `scored`, and simulate nothing."""
         forecasts = by_forecast(runs)
         pending = [run for key, run in forecasts.items() if key not in scored]
-        recorder = Recorder(schemas, self.store, pending, scored, Outputs(totals=False))
+        recorder = Recorder(schemas, self.store, pending, scored, Deliverables(totals=False))
         reused = len(forecasts) - len(pending)
         computed = self._compute(plan, pending, recorder, TrialRuns([]), reused, "forecasts")
         self.store.compact(MOST_SMALL_FILES)

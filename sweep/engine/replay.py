@@ -13,7 +13,7 @@ from results.store.manifest import read_manifest
 from results.store.sql import query
 from sweep.engine.graph import Graph, Node
 from sweep.engine.saving.rows import parameter_columns, step_rows
-from sweep.engine.worker.tasks import Job, Outputs, simulate_job
+from sweep.engine.worker.tasks import Deliverables, Job, simulate_job
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan, Run, seeded_key
 from sweep.study.columns import Schemas
@@ -88,7 +88,12 @@ def simulate_again(found: Found) -> Replay:
         return values[node]
 
     job = Job(
-        run.seed, run.case.plant.parameters, run.case.controller.parameters, 0, None, Outputs(example=True)
+        run.seed,
+        run.case.plant.parameters,
+        run.case.controller.parameters,
+        0,
+        None,
+        Deliverables(example=True),
     )
     with threadpool_limits(1):
         site, *feed = map(value_of, Graph([run], []).inputs_of(run))

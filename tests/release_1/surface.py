@@ -33,8 +33,9 @@ BASE_CLASSES = """
     plants.campus:Campus plants.converter:Converter plants.grid:Grid plants.household:Household
     plants.office:Office plants.parameters:Parameters plants.storage:Storage plants.street_lighting:StreetLighting
     plants.time_of_use:TimeOfUse plants.villa:Villa forecasts.sources.source:Source
+    plants.building:Boiler plants.building:Building plants.building:Chiller plants.building:Chp
 """
-"""Their keys and what they inherit are held elsewhere, so these need only be at their paths."""
+"""Of these, the paths are held here, and the keys by `keys`."""
 A_DAY = {"site.step": "1h", "site.days": 1, "site.history_days": 7, "output.steps": True}
 PLANNING = ["mpc", "scenario_mpc", "scenario_approach", "sdp", "pdp", "sddp"]
 UNCORRECTED_STUDIES = {

@@ -2,38 +2,18 @@
 
 import numpy as np
 
+from controllers.solvers.grid.loss_kernels import drawn_kwh, input_kw
+from controllers.solvers.grid.problem import SLACK, TIE
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
-_TIE = 1e-9
-_SLACK = 1e-9
-
-
-@compiled(inline="always")
-def _input_kw(model: StorageModel, output_kw: float) -> float:
-    needed, kept = output_kw + model.idle_kw, 1 - model.linear
-    return 2 * needed / (kept + np.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
-
 
 @compiled
-def _drawn_kwh(model: StorageModel, battery_kw: float) -> float:
-    power = abs(battery_kw)
-    loss = model.idle_kw + (model.linear + model.per_kw * power) * power
-    if battery_kw <= 0:
-        return -model.hours * max(power - loss, 0.0) * model.charge_efficiency
-    return (
-        model.hours
-        * (_input_kw(model, power) if model.at_input else power + loss)
-        / model.discharge_efficiency
-    )
-
-
-@compiled
-def _power_kw(model: StorageModel, drawn_kwh: float) -> float:
-    if drawn_kwh < 0:
-        return -_input_kw(model, -drawn_kwh / (model.charge_efficiency * model.hours))
-    dc_kw = drawn_kwh * model.discharge_efficiency / model.hours
+def _power_kw(model: StorageModel, energy_kwh: float) -> float:
+    if energy_kwh < 0:
+        return -input_kw(model, -energy_kwh / (model.charge_efficiency * model.hours))
+    dc_kw = energy_kwh * model.discharge_efficiency / model.hours
     if model.at_input:
         return max(dc_kw - model.idle_kw - (model.linear + model.per_kw * dc_kw) * dc_kw, 0.0)
     spare, spent = max(dc_kw - model.idle_kw, 0.0), 1 + model.linear
@@ -84,20 +64,20 @@ def best_power(
     powers, left, costs, found = np.empty(size), np.empty(size), np.empty(size), 0
     for entry in range(len(free) + 4 * count):
         power = free[entry] if entry < 6 else net_kw[(entry - 6) // 4] - kinks_kw[(entry - 6) % 4]
-        if low - _SLACK <= power <= high + _SLACK:
-            energy = stored_kwh - _drawn_kwh(model, power)
-            if model.floor_kwh - _SLACK <= energy <= model.ceiling_kwh + _SLACK:
+        if low - SLACK <= power <= high + SLACK:
+            energy = stored_kwh - drawn_kwh(model, power)
+            if model.floor_kwh - SLACK <= energy <= model.ceiling_kwh + SLACK:
                 knot = min(max(_first_above(knots_kwh, energy), 1), len(knots_kwh) - 1)
                 share = (energy - knots_kwh[knot - 1]) / (knots_kwh[knot] - knots_kwh[knot - 1])
                 share = min(max(share, 0.0), 1.0)
                 powers[found], left[found] = power, energy
                 costs[found] = after[knot - 1] + share * (after[knot] - after[knot - 1])
                 found += 1
-    lowest_kwh = stored_kwh - _drawn_kwh(model, high) - _SLACK
-    highest_kwh = stored_kwh - _drawn_kwh(model, low) + _SLACK
+    lowest_kwh = stored_kwh - drawn_kwh(model, high) - SLACK
+    highest_kwh = stored_kwh - drawn_kwh(model, low) + SLACK
     for knot in range(_first_above(knots_kwh, lowest_kwh), _first_above(knots_kwh, highest_kwh)):
         power = _power_kw(model, stored_kwh - knots_kwh[knot])
-        if power != 0 and low - _SLACK <= power <= high + _SLACK:
+        if power != 0 and low - SLACK <= power <= high + SLACK:
             powers[found], left[found], costs[found] = power, knots_kwh[knot], after[knot]
             found += 1
 
@@ -110,12 +90,12 @@ def best_power(
                 tail = _first_above(net_kw, power + kinks_kw[kink])
                 money += bends[kink] * (tail_kw[tail] - tail_weight[tail] * (power + kinks_kw[kink]))
         costs[entry] += model.hours * money + model.wear_per_kwh * max(stored_kwh - left[entry], 0.0)
-        if 0 < abs(power) < model.least_kw - _SLACK:
+        if 0 < abs(power) < model.least_kw - SLACK:
             costs[entry] = np.inf
         least = min(least, costs[entry])
     best = np.inf
     for entry in range(found):
-        if costs[entry] <= least + _TIE * model.price_scale and abs(powers[entry] - mean_kw) < abs(
+        if costs[entry] <= least + TIE * model.price_scale and abs(powers[entry] - mean_kw) < abs(
             best - mean_kw
         ):
             best = powers[entry]

@@ -15,12 +15,12 @@ import numpy as np
 
 from controllers.solvers.grid import lanes
 from controllers.solvers.grid.lanes import LANES, TILE, add, load, load_tile, minimum, store
-from controllers.solvers.grid.problem import Lattice, Stages
+from controllers.solvers.grid.loss_kernels import drawn_kwh
+from controllers.solvers.grid.problem import SLACK, Lattice, Stages
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
-_SLACK = 1e-9
 _OFF_GRID = 1e300
 _FAST = {"nnan", "nsz", "contract"}
 _PATHS_AT_ONCE = 128
@@ -37,18 +37,6 @@ class _Layout(NamedTuple):
 
 
 @compiled(inline="always")
-def _drawn_kwh(model: StorageModel, battery_kw: float) -> float:
-    power = abs(battery_kw)
-    loss = model.idle_kw + (model.linear + model.per_kw * power) * power
-    taken = power + loss
-    if model.at_input:
-        needed, kept = power + model.idle_kw, 1 - model.linear
-        taken = 2 * needed / (kept + np.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
-    stored = max(power - loss, 0.0) * model.charge_efficiency
-    return model.hours * (taken / model.discharge_efficiency if battery_kw > 0 else -stored)
-
-
-@compiled(inline="always")
 def _bill(model: StorageModel, buy: float, sell: float, penalty: float, grid_kw: float) -> float:
     money = buy * max(grid_kw, 0.0) + sell * max(min(grid_kw, 0.0), -model.export_kw)
     money += model.excess_price * max(grid_kw - model.import_kw, 0.0)
@@ -62,16 +50,16 @@ def _fixed_moves(model: StorageModel, lattice: Lattice, cell_kwh: float) -> Arra
     while lattice.cells[rest]:
         rest += 1
     for side, most_kw in ((1, model.discharge_kw), (-1, model.charge_kw)):
-        if most_kw <= 0 or most_kw < model.least_kw - _SLACK:
+        if most_kw <= 0 or most_kw < model.least_kw - SLACK:
             continue
         if model.least_kw:
             moves[count, 0] = side * model.least_kw
-            moves[count, 1] = _drawn_kwh(model, side * model.least_kw) / cell_kwh
+            moves[count, 1] = drawn_kwh(model, side * model.least_kw) / cell_kwh
             count += 1
         for move in range(rest + side, len(lattice.cells) if side > 0 else -1, side):
             moves[count, 0], moves[count, 1] = lattice.battery_kw[move], lattice.cells[move]
             count += 1
-        moves[count, 0], moves[count, 1] = side * most_kw, _drawn_kwh(model, side * most_kw) / cell_kwh
+        moves[count, 0], moves[count, 1] = side * most_kw, drawn_kwh(model, side * most_kw) / cell_kwh
         count += 1
     return moves[:count]
 
@@ -126,7 +114,7 @@ def _price_moves(
         for path in range(paths):
             cost = _bill(model, buy, sell, penalty, net_kw[path] - power) + wear * max(down, 0.0)
             merit, best = cost + known[worth, path] * down, known[_BEST, path]
-            keep = (merit < best) & (side * (power - net_kw[path]) <= limit_kw + _SLACK)
+            keep = (merit < best) & (side * (power - net_kw[path]) <= limit_kw + SLACK)
             known[_BEST, path], costs[row, path] = min(merit, best), cost if keep else np.inf
             needed += keep
         if needed and abs(down) <= reach:
@@ -140,16 +128,14 @@ def _price_moves(
         if abs(kink_kw) == np.inf:
             continue
         row, money, needed = np.uint64(between - 1), _bill(model, buy, sell, penalty, kink_kw), 0
-        may_charge = kink_kw <= model.import_kw + _SLACK
+        may_charge = kink_kw <= model.import_kw + SLACK
         for path in range(paths):
             power = net_kw[path] - kink_kw
-            down = _drawn_kwh(model, power) / cell_kwh
+            down = drawn_kwh(model, power) / cell_kwh
             cost, low, high = money + wear * max(down, 0.0), known[_LEAST, path], known[_MOST, path]
             keep = cost + (low if power > 0 else high) * down < known[_RESTING, path]
-            keep &= (-model.charge_kw - _SLACK <= power) & (power <= model.discharge_kw + _SLACK)
-            keep &= (
-                (abs(power) >= model.least_kw - _SLACK) & (abs(down) <= reach) & ((power > 0) | may_charge)
-            )
+            keep &= (-model.charge_kw - SLACK <= power) & (power <= model.discharge_kw + SLACK)
+            keep &= (abs(power) >= model.least_kw - SLACK) & (abs(down) <= reach) & ((power > 0) | may_charge)
             costs[row, path], downs[row, path] = cost if keep else np.inf, down if keep else 0.0
             needed += keep
         between -= needed > 0

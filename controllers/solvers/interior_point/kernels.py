@@ -102,7 +102,7 @@ def _longest_step(rate: Array) -> float:
 
 
 @compiled(error_model="numpy", fastmath=_SIMD)
-def _rates(dx: Array, nearness: Array, free: Array, options: Array, rate: Array, z_rate: Array) -> None:
+def _rates(dx: Array, nearness: Array, free: Array, centring: Array, rate: Array, z_rate: Array) -> None:
     """How fast a step dx changes each distance to a bound and its multiplier, relative to their size."""
     size = len(dx)
     for index in range(size):
@@ -110,7 +110,7 @@ def _rates(dx: Array, nearness: Array, free: Array, options: Array, rate: Array,
     for index in range(size):
         rate[size + index] = -dx[index] * nearness[size + index]
     for index in range(2 * size):
-        z_rate[index] = free[index] * (options[index] - 1.0 - rate[index])
+        z_rate[index] = free[index] * (centring[index] - 1.0 - rate[index])
 
 
 @compiled(error_model="numpy", fastmath=_SIMD)
@@ -123,7 +123,7 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
     rows, columns, values = pattern.entry_row, pattern.entry_column, pattern.entry_value
     size = len(x)
     # For each lower bound and then each upper one: x's distance to it, the inverse of that, and its multiplier.
-    distance, nearness, z, free, options, rate, z_rate = np.ones((7, 2 * size))
+    distance, nearness, z, free, centring, rate, z_rate = np.ones((7, 2 * size))
     gradient, weight, pull, dx = np.empty((4, size))
     residual, dy, diagonal = np.empty((3, len(y)))
     factor = np.empty(len(pattern.factor_row))
@@ -182,7 +182,7 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
 
         # The predictor aims at a gap of zero.
         for index in range(2 * size):
-            nearness[index], options[index] = 1.0 / distance[index], 0.0
+            nearness[index], centring[index] = 1.0 / distance[index], 0.0
         for index in range(size):
             stiffness = z[index] * nearness[index] + z[size + index] * nearness[size + index]
             weight[index] = free[index] / (curvature[index] + stiffness + 1e-11)
@@ -190,7 +190,7 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
             pull[index] = -gradient[index]
         _factorise(pattern, weight, factor, diagonal)
         _newton(pattern, factor, weight, pull, residual, dx, dy)
-        _rates(dx, nearness, free, options, rate, z_rate)
+        _rates(dx, nearness, free, centring, rate, z_rate)
         primal, dual, hoped = _longest_step(rate), _longest_step(z_rate), 0.0
         for index in range(2 * size):
             hoped += (
@@ -204,11 +204,11 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
         # The corrector aims at the gap that the predictor's progress suggests.
         target = (hoped / gap) ** 3 * gap / count
         for index in range(2 * size):
-            options[index] = target * nearness[index] / z[index] - rate[index] * z_rate[index]
+            centring[index] = target * nearness[index] / z[index] - rate[index] * z_rate[index]
         for index in range(size):
-            pull[index] += options[index] * z[index] - options[size + index] * z[size + index]
+            pull[index] += centring[index] * z[index] - centring[size + index] * z[size + index]
         _newton(pattern, factor, weight, pull, residual, dx, dy)
-        _rates(dx, nearness, free, options, rate, z_rate)
+        _rates(dx, nearness, free, centring, rate, z_rate)
         primal, dual = _longest_step(rate), _longest_step(z_rate)
         for index in range(size):
             x[index] += primal * dx[index]

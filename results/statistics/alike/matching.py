@@ -45,27 +45,27 @@ class Alike:
 
 def alike(
     design: Design,
-    cells: MeasureGrid,
+    grid: MeasureGrid,
     codes: Codes,
     valid: Mask,
     by: Sequence[str],
     last: str = CONTROLLER,
     noun: str = "runs",
 ) -> Alike:
-    """`codes` are rows of `cells.codes`, or like them, and `valid` says in which replicates each has a value.
+    """`codes` are rows of `grid.codes`, or like them, and `valid` says in which replicates each has a value.
 
     `last` is the column of `by` along which rows matter most to be comparable.
     """
     by = sorted(by, key=lambda name: name == last)
     shape, valid = valid.shape, valid.reshape(len(valid), -1 if len(valid) else 0)
-    rows = numbered(codes[:, cells.indices(by)])
+    rows = numbered(codes[:, grid.indices(by)])
     if len(np.unique(rows[valid.any(axis=1)])) < 2:
         return Alike(valid.reshape(shape).astype(float), [])
-    hidden, notes = _hidden(design, cells, codes, rows, by, valid)
-    settings = _settings(cells, codes, rows, by, hidden)
+    hidden, notes = _hidden(design, grid, codes, rows, by, valid)
+    settings = _settings(grid, codes, rows, by, hidden)
 
     for depth in range(len(by)):
-        parts = numbered(codes[:, cells.indices(by[:depth])])
+        parts = numbered(codes[:, grid.indices(by[:depth])])
         kept = _common(settings, rows, parts, valid)
         if not len(bare := np.setdiff1d(rows[valid.any(axis=1)], rows[kept.any(axis=1)])):
             break
@@ -76,24 +76,24 @@ def alike(
         apart = np.append(apart, strangers)
 
     if (valid & ~kept).any():
-        notes.append(words.set_aside(design, cells, codes, hidden, valid, kept, noun))
+        notes.append(words.set_aside(design, grid, codes, hidden, valid, kept, noun))
     if depth:
         notes.append(words.divided(design, by[:depth]))
     if len(apart):
         leaders = np.unique(rows, return_index=True)[1][np.sort(apart)]
-        notes.append(words.apart(design, cells, codes[leaders], by))
+        notes.append(words.apart(design, grid, codes[leaders], by))
     return Alike(_weights(settings, rows, kept).reshape(shape), notes, not depth and not len(apart))
 
 
 def _hidden(
-    design: Design, cells: MeasureGrid, codes: Codes, rows: Codes, by: Sequence[str], valid: Mask
+    design: Design, grid: MeasureGrid, codes: Codes, rows: Codes, by: Sequence[str], valid: Mask
 ) -> tuple[list[str], list[str]]:
     """The columns to match, and notes. A key that is set together with a row's own is a part of that row."""
     hidden, confounded = [], []
-    for column in (name for name in cells.columns if name not in by):
+    for column in (name for name in grid.columns if name not in by):
         axis = next(axis for axis in design.axes if column in axis.columns)
         shown = [name for name in axis.columns if name in by]
-        values = codes[:, cells.columns.index(column)]
+        values = codes[:, grid.columns.index(column)]
         having = values != LACKING
         pairs = distinct(np.column_stack([rows, values])[having])[0]
         if not shown or len(pairs) > len(np.unique(rows[having])):
@@ -110,10 +110,10 @@ def _section(column: str) -> str:
 
 
 def _settings(
-    cells: MeasureGrid, codes: Codes, rows: Codes, by: Sequence[str], hidden: Sequence[str]
+    grid: MeasureGrid, codes: Codes, rows: Codes, by: Sequence[str], hidden: Sequence[str]
 ) -> Codes:
     """The hidden columns, with `LACKING` where a cell agrees with any value."""
-    own = codes[:, cells.indices(hidden)]
+    own = codes[:, grid.indices(hidden)]
     settings = own.copy()
     for index, column in enumerate(hidden):
         lacking = own[:, index] == LACKING
@@ -122,7 +122,7 @@ def _settings(
             settings[lacking & np.isin(others, others[~lacking]), index] = _UNSET
         # A row for the controllers with no error scale cannot also have the controllers of the other rows.
         for name in (name for name in by if column == CONTROLLER or _section(column) == _section(name)):
-            without = codes[:, cells.columns.index(name)] == LACKING
+            without = codes[:, grid.columns.index(name)] == LACKING
             if not np.isin(own[without, index], own[~without, index]).any() and not without.all():
                 settings[without, index] = LACKING
     return settings

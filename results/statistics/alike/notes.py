@@ -16,14 +16,14 @@ def _and_more(count: int) -> str:
     return f" and {count - _MOST_NAMED:,} more" * (count > _MOST_NAMED)
 
 
-def _setting(cells: MeasureGrid, codes: Codes, columns: Sequence[str]) -> str:
-    values = cells.labels(codes[None], columns).astype(object).iloc[0].dropna()
+def _setting(grid: MeasureGrid, codes: Codes, columns: Sequence[str]) -> str:
+    values = grid.labels(codes[None], columns).astype(object).iloc[0].dropna()
     return ", ".join(f"{column} = {spelled(value)}" for column, value in values.items())
 
 
 def set_aside(
     design: Design,
-    cells: MeasureGrid,
+    grid: MeasureGrid,
     codes: Codes,
     hidden: Sequence[str],
     valid: Mask,
@@ -32,10 +32,10 @@ def set_aside(
 ) -> str:
     """It names the values and replicates that no row keeps, and then the first of any other settings."""
     untold, told = valid & ~kept, []
-    directions = [(cells.columns[at], codes[:, [at]], cells.levels[at]) for at in cells.indices(hidden)]
-    if count := len(cells.replicates):
+    directions = [(grid.columns[at], codes[:, [at]], grid.levels[at]) for at in grid.indices(hidden)]
+    if count := len(grid.replicates):
         replicate = np.arange(count).repeat(valid.shape[1] // count)
-        directions.append((design.replicates[0], replicate[None], cells.replicates))
+        directions.append((design.replicates[0], replicate[None], grid.replicates))
     for name, along, levels in directions:
         along = np.broadcast_to(along, valid.shape)
         if len(lost := np.setdiff1d(along[untold], [LACKING, *np.unique(along[kept])])):
@@ -46,9 +46,9 @@ def set_aside(
     if len(places := np.flatnonzero(untold.any(axis=1))):
         first = places[np.argmin(numbered(codes[places]))]
         some = f"some {design.replicate}s of " * bool(kept[first].any())
-        others = len(distinct(codes[places][:, cells.indices(hidden)])[0]) - 1
+        others = len(distinct(codes[places][:, grid.indices(hidden)])[0]) - 1
         more = f" and {others:,} more setting{'s' * (others > 1)}" * bool(others)
-        told.append(f"{some}{_setting(cells, codes[first], hidden) or 'some rows'}{more}")
+        told.append(f"{some}{_setting(grid, codes[first], hidden) or 'some rows'}{more}")
     return (
         f"so that the rows average the same settings and {design.replicate}s, {(valid & ~kept).sum():,} of "
         f"{valid.sum():,} {noun} are {SET_ASIDE}, which another row has no match for: {'; '.join(told)}"
@@ -62,8 +62,8 @@ def divided(design: Design, columns: Sequence[str]) -> str:
     )
 
 
-def apart(design: Design, cells: MeasureGrid, rows: Codes, by: Sequence[str]) -> str:
-    names = [_setting(cells, row, by) or f"the row with no {by[0]}" for row in rows[:_MOST_NAMED]]
+def apart(design: Design, grid: MeasureGrid, rows: Codes, by: Sequence[str]) -> str:
+    names = [_setting(grid, row, by) or f"the row with no {by[0]}" for row in rows[:_MOST_NAMED]]
     return (
         f"these rows share no setting and {design.replicate} with the rest, and are {NOT_COMPARABLE} with them: "
         f"{'; '.join(names)}{_and_more(len(rows))}"

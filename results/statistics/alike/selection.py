@@ -56,21 +56,21 @@ def select(
     )
     having = settings["runs"].to_numpy() > 0
     if len(settings.loc[having, ["runs", "replicates"]].drop_duplicates()) < 2:
-        cells = measure_grid_of(settings, columns, [])
-        found = alike(design, cells, cells.codes, cells.spread("runs", 0) > 0, by, last)
-        if np.array_equal(found.weights, cells.spread("runs", 0) > 0):
+        grid = measure_grid_of(settings, columns, [])
+        found = alike(design, grid, grid.codes, grid.spread("runs", 0) > 0, by, last)
+        if np.array_equal(found.weights, grid.spread("runs", 0) > 0):
             return Selection(plain, found.notes)
 
     runs = design.frame(
         f"SELECT {key}, {listed(columns)}, {replicates}, coalesce({valid}, false) AS is_valid FROM {chosen}"
     )
-    cells = measure_grid_of(runs, columns, design.replicates)
-    is_valid = cells.spread("is_valid", False)
-    found = alike(design, cells, cells.codes, is_valid, by, last, noun)
+    grid = measure_grid_of(runs, columns, design.replicates)
+    is_valid = grid.spread("is_valid", False)
+    found = alike(design, grid, grid.codes, is_valid, by, last, noun)
     changed = is_valid & (found.weights != 1)
     if not changed.any():
         return Selection(plain, found.notes)
-    keys = runs[key].iloc[cells.places[changed]]
+    keys = runs[key].iloc[grid.places[changed]]
     weights = pd.DataFrame({key: keys, "listed_weight": found.weights[changed]}).sort_values(key)
     if len(weights) > _MOST_WRITTEN:
         listing = f"{design.register(weights)} /* {len(weights):,} {noun}, too many to list */"

@@ -51,23 +51,23 @@ def grid_deviation(
 ) -> Answer:
     if not design.units("steps"):
         raise ResultsError(f"{design.folder} kept no steps; run the study again with --set output.steps=true")
-    columns, cells = design.grouping(by), load_measure_grid(design, "cost", with_ids=True)
-    pairs = pair_cells(design, cells, design.chosen(baseline), design.chosen(where))
-    ids = cells.spread("run_id", "")
+    columns, grid = design.grouping(by), load_measure_grid(design, "cost", with_ids=True)
+    pairs = pair_cells(design, grid, design.chosen(baseline), design.chosen(where))
+    ids = grid.spread("run_id", "")
     own, partners = ids[pairs.cells], pairs.of_partners(ids, "")
     sql = _sql(design, design.chosen(baseline))
     wanted = pd.MultiIndex.from_arrays([own.ravel(), partners.ravel()])
     found = design.frame(sql).set_index(["run_id", "baseline_id"]).reindex(wanted)
     measured = {name: found[name].to_numpy(float, na_value=np.nan).reshape(own.shape) for name in _MEASURES}
 
-    first, groups = distinct(pairs.codes[:, cells.indices(columns)])
-    labels = cells.labels(pairs.codes[first], columns).dropna(axis=1, how="all")
+    first, groups = distinct(pairs.codes[:, grid.indices(columns)])
+    labels = grid.labels(pairs.codes[first], columns).dropna(axis=1, how="all")
     table = labels.copy()
-    matched = alike(design, cells, pairs.codes, ~np.isnan(measured[_MEASURES[-1]]), columns, noun="pairs")
+    matched = alike(design, grid, pairs.codes, ~np.isnan(measured[_MEASURES[-1]]), columns, noun="pairs")
     for name, values in measured.items():
         mean, reach, count = t_interval(group_means(values, matched.weights * ~np.isnan(values), groups))
         table[name], table[f"{name}_low"], table[f"{name}_high"] = mean, mean - reach, mean + reach
     notes = pairs.notes + lost_pairs(
-        design, cells, pairs, measured[_MEASURES[-1]], "steps in common with its partner"
+        design, grid, pairs, measured[_MEASURES[-1]], "steps in common with its partner"
     )
     return Answer(design.in_order(table.assign(pairs=count), list(labels)), sql, notes + matched.notes)

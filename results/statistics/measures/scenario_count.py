@@ -41,13 +41,13 @@ def enough_scenarios(
     held = [column for column in design.columns if column not in moving]
     columns = held if by is None else [column for column in design.grouping(by) if column in held]
     columns = design.apart(columns, metric, where)
-    cells = load_measure_grid(design, metric, design.chosen(where))
-    index = cells.columns.index(SCENARIOS)
-    having = cells.codes[:, index] != LACKING
-    codes, values = cells.codes[having], cells.values[having]
-    leading, groups = distinct(codes[:, cells.indices(columns)])
+    grid = load_measure_grid(design, metric, design.chosen(where))
+    index = grid.columns.index(SCENARIOS)
+    having = grid.codes[:, index] != LACKING
+    codes, values = grid.codes[having], grid.values[having]
+    leading, groups = distinct(codes[:, grid.indices(columns)])
     first, points = distinct(np.column_stack([groups, codes[:, index]]))
-    counts, valid = cells.levels[index].to_numpy(int), ~np.isnan(values)
+    counts, valid = grid.levels[index].to_numpy(int), ~np.isnan(values)
     notes = design.metric_notes(metric, "the counts are judged in terms") + gap_notes(design)
     # A count that failed throughout one row is no choice in the others either.
     succeeded = np.bincount(points, valid.any(axis=(1, 2))) > 0
@@ -57,26 +57,26 @@ def enough_scenarios(
         notes.append(
             f"{SCENARIOS} = {', '.join(map(str, counts[lost]))} is set aside, as a row has no result there"
         )
-    matched = alike(design, cells, codes, valid, [*columns, SCENARIOS], SCENARIOS)
-    grid = np.full((len(leading), len(counts), values.shape[1]), np.nan)
-    grid[groups[first], codes[first, index]] = group_means(values, matched.weights, points)
+    matched = alike(design, grid, codes, valid, [*columns, SCENARIOS], SCENARIOS)
+    by_count = np.full((len(leading), len(counts), values.shape[1]), np.nan)
+    by_count[groups[first], codes[first, index]] = group_means(values, matched.weights, points)
 
     chosen = {
-        group: choice for group, rows in enumerate(grid) if (choice := _choose(rows, counts, tolerance))
+        group: choice for group, rows in enumerate(by_count) if (choice := _choose(rows, counts, tolerance))
     }
-    labels = cells.labels(codes[leading[list(chosen)]], columns)
+    labels = grid.labels(codes[leading[list(chosen)]], columns)
     table = labels.join(pd.DataFrame(chosen.values(), columns=_COLUMNS))
     notes += matched.notes
     if (table["pairs"] < 2).any():
         notes.append("a single replicate cannot show that fewer scenarios do as well; add seeds or windows")
-    return Answer(design.in_order(table, columns), cells.sql, notes)
+    return Answer(design.in_order(table, columns), grid.sql, notes)
 
 
-def _choose(grid: Array, counts: np.ndarray, tolerance: float | None) -> tuple[float, ...] | None:
+def _choose(by_count: Array, counts: np.ndarray, tolerance: float | None) -> tuple[float, ...] | None:
     """From (counts, replicates). Only the replicates that have every count are compared."""
-    tried = ~np.isnan(grid).all(axis=1)
-    grid, counts = grid[tried], counts[tried]
-    values = np.where(np.isnan(grid).any(axis=0), np.nan, grid)
+    tried = ~np.isnan(by_count).all(axis=1)
+    by_count, counts = by_count[tried], counts[tried]
+    values = np.where(np.isnan(by_count).any(axis=0), np.nan, by_count)
     if len(counts) < 2 or np.isnan(values).all():
         return None
     best = int(np.argmin(mean_of(values)))

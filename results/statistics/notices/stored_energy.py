@@ -98,9 +98,9 @@ def _differences(design: Design, scope: Scope, owed: str) -> Iterator[pd.DataFra
 
 
 def _from_baseline(design: Design, scope: Scope, baseline: Mapping[str, Any], owed: str) -> pd.DataFrame:
-    cells = load_measure_grid(design, scope.metric, also={"owed": owed})
+    grid = load_measure_grid(design, scope.metric, also={"owed": owed})
     compared = Comparison(
-        design, cells, baseline, design.apart(scope.by, scope.metric, scope.where), scope.where
+        design, grid, baseline, design.apart(scope.by, scope.metric, scope.where), scope.where
     )
     labels = compared.labels.astype(object)
     return pd.DataFrame(
@@ -108,7 +108,7 @@ def _from_baseline(design: Design, scope: Scope, baseline: Mapping[str, Any], ow
             "own": labels.to_dict("records") or [{}],
             "other": [baseline] * len(labels),
             "difference": compared.estimate(compared.differences)[0],
-            "owed": compared.estimate(compared.paired(cells.spread("owed", np.nan)))[0],
+            "owed": compared.estimate(compared.paired(grid.spread("owed", np.nan)))[0],
         }
     )
 

@@ -1,4 +1,4 @@
-"""A measure's settings laid out as the full product of their axes, as an analysis of variance needs them.
+"""A measure's cells laid out as the full product of their axes, as an analysis of variance needs them.
 
 A cell that lacks an axis stands at all its points. So every controller has the same weight, however many runs it
 has, and an axis has no effect on a controller that lacks it.
@@ -51,24 +51,22 @@ def _spread(codes: Codes, points: Codes) -> tuple[Codes, Codes]:
     return rows, places
 
 
-def full_grid(design: Design, cells: MeasureGrid) -> FullGrid:
-    matched = alike(design, cells, cells.codes, ~np.isnan(cells.values), cells.columns)
+def full_grid(design: Design, grid: MeasureGrid) -> FullGrid:
+    matched = alike(design, grid, grid.codes, ~np.isnan(grid.values), grid.columns)
     # If no replicate has every setting, the gaps are filled in below.
-    by_replicate = mean_of(
-        np.where((matched.weights > 0) | (not matched.is_comparable), cells.values, np.nan)
-    )
+    by_replicate = mean_of(np.where((matched.weights > 0) | (not matched.is_comparable), grid.values, np.nan))
     by_replicate = by_replicate[:, ~np.isnan(by_replicate).all(axis=0)]
-    standing, flat, axes, points = np.arange(len(cells.codes)), np.zeros(len(cells.codes), np.int64), [], []
+    sources, flat, axes, points = np.arange(len(grid.codes)), np.zeros(len(grid.codes), np.int64), [], []
     for axis in design.axes:
-        own = cells.indices(axis.columns)
-        if len(found := _points(cells.codes, own)) > 1:
-            rows, places = _spread(cells.codes[standing][:, own], found)
-            standing, flat = standing[rows], flat[rows] * len(found) + places
+        own = grid.indices(axis.columns)
+        if len(found := _points(grid.codes, own)) > 1:
+            rows, places = _spread(grid.codes[sources][:, own], found)
+            sources, flat = sources[rows], flat[rows] * len(found) + places
             axes.append(axis)
             points.append(found)
     shape = [len(each) for each in points]
     values = np.full((int(np.prod(shape)), by_replicate.shape[1]), np.nan)
-    values[flat] = by_replicate[standing]
+    values[flat] = by_replicate[sources]
     values = values.reshape(*shape, by_replicate.shape[1])
 
     notes = matched.notes * matched.is_comparable
@@ -76,8 +74,8 @@ def full_grid(design: Design, cells: MeasureGrid) -> FullGrid:
     for axis, found, places in zip(axes, points, kept, strict=True):
         if len(lost := np.delete(found, places, axis=0)):
             first = [
-                cells.levels[i][code]
-                for i, code in zip(cells.indices(axis.columns), lost[0], strict=True)
+                grid.levels[i][code]
+                for i, code in zip(grid.indices(axis.columns), lost[0], strict=True)
                 if code >= 0
             ]
             more = f" and {len(lost) - 1:,} more" * (len(lost) > 1)

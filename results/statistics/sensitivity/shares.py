@@ -26,17 +26,17 @@ _MUCH_UNEXPLAINED = 0.1
 
 
 def sensitivity(design: Design, metric: str = "cost", where: Mapping[str, Any] | None = None) -> Answer:
-    cells = load_measure_grid(design, metric, design.chosen(where))
-    if cells.runs["value"].isna().all():
+    grid = load_measure_grid(design, metric, design.chosen(where))
+    if grid.runs["value"].isna().all():
         raise ResultsError(f"no successful run of {design.folder} has a {metric} here; choose other runs")
-    grid = full_grid(design, cells)
-    if np.prod(grid.values.shape[:-1]) < 2 or np.isnan(grid.values).any():
+    full = full_grid(design, grid)
+    if np.prod(full.values.shape[:-1]) < 2 or np.isnan(full.values).any():
         raise ResultsError(f"these runs of {design.folder} differ along no axis; add one under [sweep]")
 
-    expected, replicates = grid.values.mean(axis=-1), grid.values.shape[-1]
-    coefficients, unexplained = grid.values - expected.mean(), 0.0
+    expected, replicates = full.values.mean(axis=-1), full.values.shape[-1]
+    coefficients, unexplained = full.values - expected.mean(), 0.0
     active: dict[str, np.ndarray] = {}
-    for index, (axis, points) in enumerate(zip(grid.axes, grid.points, strict=True)):
+    for index, (axis, points) in enumerate(zip(full.axes, full.points, strict=True)):
         shape = [-1 if other == index else 1 for other in range(expected.ndim)]
         if len(points) < 2:
             continue
@@ -56,10 +56,10 @@ def sensitivity(design: Design, metric: str = "cost", where: Mapping[str, Any] |
     squares, noise = coefficients.mean(axis=-1) ** 2, np.nan
     if replicates > 1:
         squares -= coefficients.var(axis=-1, ddof=1) / replicates
-        noise = grid.values.var(axis=-1, ddof=1).mean()
+        noise = full.values.var(axis=-1, ddof=1).mean()
     order = reduce(np.add, active.values(), np.zeros(squares.shape, int))
     variance = float(squares[order > 0].sum() + unexplained)
-    notes = gap_notes(design) + grid.notes
+    notes = gap_notes(design) + full.notes
     if variance <= _ROUNDING * np.mean(expected**2):
         variance = np.nan
         notes.append(f"no axis moves {metric} by more than the noise")
@@ -79,5 +79,5 @@ def sensitivity(design: Design, metric: str = "cost", where: Mapping[str, Any] |
         }
     )
     return Answer(
-        table.sort_values("total", ascending=False, kind="stable", ignore_index=True), cells.sql, notes
+        table.sort_values("total", ascending=False, kind="stable", ignore_index=True), grid.sql, notes
     )

@@ -6,7 +6,7 @@ from collections import Counter
 from results.store.writing import Store
 from sweep.engine.interrupts import uninterrupted
 from sweep.engine.saving.rows import run_rows, score_rows, step_rows
-from sweep.engine.worker.tasks import Outcome, Outputs
+from sweep.engine.worker.tasks import Deliverables, Outcome
 from sweep.study.check.plan import Run
 from sweep.study.columns import Schemas
 
@@ -21,7 +21,7 @@ class Recorder:
     """Takes the outcomes of `runs`, and writes them every few seconds."""
 
     def __init__(
-        self, schemas: Schemas, store: Store, runs: list[Run], scored: set[str], outputs: Outputs
+        self, schemas: Schemas, store: Store, runs: list[Run], scored: set[str], outputs: Deliverables
     ) -> None:
         """`scored` are the forecasts whose scores are on disk, and grows with them. `outputs` hold for
         every run."""
@@ -36,7 +36,7 @@ class Recorder:
         self._waiting_steps = self._flushes = 0
         self._flushed = time.monotonic()
 
-    def outputs(self, run: Run) -> Outputs:
+    def outputs(self, run: Run) -> Deliverables:
         example, scores = run.run_id in self.examples, run.run_id in self._scorers
         return self._plain._replace(example=example, scores=scores) if example or scores else self._plain
 

@@ -28,7 +28,8 @@ ONE_THREAD = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
 }
 UNFIT = "This worker is unfit: "
-"""Starts the message of a refusal. Other releases look for it, and for `receive`, so neither may change."""
+"""Starts the message of a refusal. Other releases look for it, so it must not change. One that has `receive` at
+another path cannot read the set-up at all, and its node is reported as lacking this Gridsweep."""
 _SET_PARENT_DEATH_SIGNAL = 1
 
 

@@ -113,7 +113,7 @@ def dismiss() -> None:
         _idle.pop().end()
 
 
-def supervised(
+def run_supervised(
     function: Callable[..., Any], items: Sequence[Any], shared: Sequence[Any], limits: Limits
 ) -> Generator[Any, None, None]:
     """`function(item, *shared)` for each item; or a `Failure`, if that ends a process at every attempt."""

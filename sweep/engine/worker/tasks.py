@@ -20,7 +20,7 @@ from sweep import compile_clock
 from sweep.closed_loop import simulate
 from sweep.engine.worker.example_forecasts import as_issued, in_force
 from sweep.engine.worker.failures import Failure
-from sweep.engine.worker.supervisor import Limits, supervised
+from sweep.engine.worker.supervisor import Limits, run_supervised
 
 LONGEST_BATCH_SECONDS = 2.0
 """A batch starts no run after this long, so that little finished work is ever away from the disk."""
@@ -59,7 +59,7 @@ def issue_forecasts(
     return ScoredFeed(feed, score_feed(feed))
 
 
-class Outputs(NamedTuple):
+class Deliverables(NamedTuple):
     """What a run should bring back."""
 
     totals: bool = True
@@ -76,7 +76,7 @@ class Job(NamedTuple):
     site: int
     """An index into the batch's node values; likewise `feed`."""
     feed: int | None
-    outputs: Outputs
+    outputs: Deliverables
 
 
 class Outcome(NamedTuple):
@@ -90,7 +90,7 @@ def node_task(limits: Limits | None, function: Callable[..., Any], *arguments: A
     """With `limits`, the work is done in a supervised process; likewise in `batch_task`."""
     if limits is None:
         return compute_node(function, *arguments)
-    [value] = supervised(compute_node, [function], arguments, limits)
+    [value] = run_supervised(compute_node, [function], arguments, limits)
     return value
 
 
@@ -99,7 +99,7 @@ def batch_task(limits: Limits | None, jobs: list[Job], *values: Any) -> list[Out
     each = (
         (run_job(job, *values) for job in jobs)
         if limits is None
-        else supervised(run_job, jobs, values, limits)
+        else run_supervised(run_job, jobs, values, limits)
     )
     outcomes, deadline = [], time.monotonic() + LONGEST_BATCH_SECONDS
     with closing(each):

@@ -6,9 +6,7 @@ from sweep.errors import StudyError
 from sweep.study.check.cases import CaseMaker
 from sweep.study.check.plan import Plan, Run, seeded_key
 from sweep.study.check.unused_keys import refuse_unused_keys
-from sweep.study.components.families import (
-    Family,
-)
+from sweep.study.components.families import Family
 from sweep.study.resolve.candidates import Candidates
 from sweep.study.validation import Contradiction, UnsuitablePairing
 

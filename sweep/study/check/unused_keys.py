@@ -3,10 +3,7 @@
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.study.components.families import (
-    SOURCE,
-    owners_by_key,
-)
+from sweep.study.components.families import SOURCE, owners_by_key
 from sweep.study.expand.study import Study
 from sweep.study.keys import within
 from sweep.study.resolve.candidates import Candidates

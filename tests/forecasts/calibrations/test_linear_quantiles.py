@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
+from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
-from sklearn.storage_model import QuantileRegressor
 
 from forecasts.calibrations.linear_quantiles import fit_quantiles
 

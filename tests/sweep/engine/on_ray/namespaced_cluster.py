@@ -4,7 +4,7 @@ test_cluster.py runs this as the first process of new network, mount and process
 reach the machine's network or outlive it. The head and the driver live in those. Each worker gets its own three,
 with an empty file system over the project's folder. What was seen goes to stdout, as JSON.
 
-    python -m tests.sweep.engine.namespaced_cluster PROJECT SCRATCH
+    python -m tests.sweep.engine.on_ray.namespaced_cluster PROJECT SCRATCH
 """
 
 import json

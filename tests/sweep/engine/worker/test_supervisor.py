@@ -5,7 +5,7 @@ import numba
 import pytest
 
 from sweep.engine.worker.failures import Failure
-from sweep.engine.worker.supervisor import Limits, dismiss, supervised
+from sweep.engine.worker.supervisor import Limits, dismiss, run_supervised
 
 
 @pytest.fixture(autouse=True)
@@ -24,4 +24,4 @@ def test_compiling_does_not_count_against_the_time_limit_and_printing_does_no_ha
         return numba.njit(lambda: slow_to_compile())() if item == "compile" else time.sleep(item)
 
     late = Failure("TimeLimit: it took longer than output.time_limit_seconds = 2")
-    assert list(supervised(work, ["compile", 0.01, 600], (), Limits(seconds=2))) == [7, None, late]
+    assert list(run_supervised(work, ["compile", 0.01, 600], (), Limits(seconds=2))) == [7, None, late]

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import sweep
 from sweep.cli import app
 from sweep.engine.worker import setup
-from sweep.engine.worker.supervisor import Limits, dismiss, supervised
+from sweep.engine.worker.supervisor import Limits, dismiss, run_supervised
 from sweep.study.planning import load_study, plan_study
 
 MINE = '''
@@ -123,7 +123,7 @@ def test_it_reaches_a_process_that_cannot_see_its_files(study, tmp_path, monkeyp
     monkeypatch.setattr(setup, "current", setup.WorkerSetup(plugins=(case.controller.plugin,)))
     assert b"STEP_KW" not in cloudpickle.dumps(case.controller.parameters)
     try:
-        [kw] = supervised(
+        [kw] = run_supervised(
             lambda each: each.decide(None).battery_kw, [case.controller.parameters], (), Limits()
         )
     finally:
