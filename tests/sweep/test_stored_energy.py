@@ -90,15 +90,17 @@ def test_a_plant_whose_own_accounts_ignore_the_key_gives_no_result(tmp_path):
 
 
 def test_the_household_s_terminal_value_follows_its_tariff(tmp_path):
+    """The costs are release 1's with `terminal_value = 0.08`. With a known load, its forecast is today's."""
     study = {
         "site": {"days": 14, "step": "1h"},
+        "forecast": {"load": "perfect"},
         "plant": {"kind": "household", "tariff": {"buy": 0.12, "sell": 0.04}},
         "sweep": {"controller.horizon": ["6h", "12h", "24h"], "seed": {"count": 4}},
     }
     runs = sweep.run(study, tmp_path, workers=0).runs
     assert set(runs.controller_terminal_value) == {0.08}
     cost = runs.groupby("controller_horizon").cost.mean()
-    assert list(cost[["6h", "12h", "24h"]]) == pytest.approx([-0.55, -0.53, -0.43], abs=0.005)
+    assert list(cost[["6h", "12h", "24h"]]) == pytest.approx([-0.586874, -0.590144, -0.553162], abs=1e-5)
 
 
 @pytest.mark.parametrize(

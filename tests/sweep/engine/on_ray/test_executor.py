@@ -147,7 +147,7 @@ class Compiled(Controller):
 READ_CACHE = """
 import sys, numpy as np
 from pathlib import Path
-from sweep.study.plugins import load_class
+from sweep.study.components.plugins import load_class
 from controllers import Controller
 width = sys.modules[load_class("kernels.py:Compiled", Path(), Controller).__module__].width
 print([int(width(np.zeros(3, kind))) for kind in sys.argv[1:]], sum(width.stats.cache_misses.values()))
