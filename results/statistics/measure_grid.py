@@ -36,11 +36,15 @@ def numbered(codes: Codes) -> Codes:
 
 
 def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
-    """The places of all pairs of equal rows."""
-    _, numbers = distinct(np.vstack([left, right]))
-    sides = [pd.DataFrame({"row": part}).reset_index() for part in np.split(numbers, [len(left)])]
-    pairs = sides[0].merge(sides[1], on="row")
-    return pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
+    """The places of all pairs of equal rows, in the order of the left places and then of the right."""
+    first, numbers = distinct(np.vstack([left, right]))
+    own, others = np.split(numbers, [len(left)])
+    sizes = np.bincount(others, minlength=len(first))
+    counts = sizes[own]
+    # Sorted by their number, the matches of a left row lie side by side, and end where that number ends.
+    shifts = np.repeat(sizes.cumsum()[own] - counts.cumsum(), counts)
+    places = np.argsort(others, kind="stable")[np.arange(len(shifts)) + shifts]
+    return np.repeat(np.arange(len(own)), counts), places
 
 
 def families(codes: Codes) -> list[tuple[NDArray[np.bool_], Codes]]:

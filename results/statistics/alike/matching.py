@@ -10,6 +10,7 @@ Rows that still differ in the last column alone are then matched as far as they 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def alike(
 
     for depth in range(len(by)):
         parts = numbered(codes[:, grid.indices(by[:depth])])
-        kept = _common(settings, rows, parts, valid)
+        kept = _Matches(settings, rows, parts).common(valid)
         if not len(bare := np.setdiff1d(rows[valid.any(axis=1)], rows[kept.any(axis=1)])):
             break
     apart = np.zeros(0, np.int64)
@@ -132,31 +133,35 @@ def _incidence(left: Codes, right: Codes, shape: tuple[int, int]) -> csr_array:
     return csr_array((np.ones(len(left), np.int32), (left, right)), shape=shape)
 
 
-def _common(settings: Codes, rows: Codes, parts: Codes, valid: Mask) -> Mask:
-    """The runs that have a match, itself matched, in every row of their part that has any run."""
-    keyed = np.column_stack([parts, np.where(settings == _UNSET, settings.max(initial=0) + 1, settings)])
-    first, setting = distinct(keyed)
-    links = [np.zeros((2, 0), np.int64)]
-    for has, own in families(keyed[first]):
-        for other_has, others in families(keyed):
+class _Matches:
+    """Which cells of a part agree in their settings. Finding that is the costly step, and needs no run's value."""
+
+    def __init__(self, settings: Codes, rows: Codes, parts: Codes) -> None:
+        self.rows, self.parts = rows, parts
+        keyed = np.column_stack([parts, np.where(settings == _UNSET, settings.max(initial=0) + 1, settings)])
+        first, self.setting = distinct(keyed)
+        links = [np.zeros((2, 0), np.int64)]
+        for (has, own), (other_has, others) in product(families(keyed[first]), families(keyed)):
             shared = has & other_has
             left, right = matching(keyed[first[own]][:, shared], keyed[others][:, shared])
             links.append(np.array([own[left], others[right]]))
-    linked, cell = np.hstack(links)
-    leading, meeting = distinct(np.column_stack([linked, rows[cell]]))
-    in_row = _incidence(meeting, cell, (len(leading), len(rows)))
-    of_setting = _incidence(linked[leading], np.arange(len(leading)), (len(first), len(leading)))
+        linked, cell = np.hstack(links)
+        leading, meeting = distinct(np.column_stack([linked, rows[cell]]))
+        self.in_row = _incidence(meeting, cell, (len(leading), len(rows)))
+        self.of_setting = _incidence(linked[leading], np.arange(len(leading)), (len(first), len(leading)))
 
-    live = np.flatnonzero(valid.any(axis=1))
-    leaders = live[np.unique(rows[live], return_index=True)[1]]
-    needed = np.bincount(parts[leaders], minlength=parts.max() + 1)[parts]
-    kept = valid
-    while True:
-        matched = of_setting @ (in_row @ kept.astype(np.int32) > 0).astype(np.int32)
-        staying = kept & (matched[setting] == needed[:, None])
-        if (staying == kept).all():
-            return staying
-        kept = staying
+    def common(self, valid: Mask) -> Mask:
+        """The runs that have a match, itself matched, in every row of their part that has any run."""
+        live = np.flatnonzero(valid.any(axis=1))
+        leaders = live[np.unique(self.rows[live], return_index=True)[1]]
+        needed = np.bincount(self.parts[leaders], minlength=self.parts.max() + 1)[self.parts]
+        kept = valid
+        while True:
+            matched = self.of_setting @ (self.in_row @ kept.astype(np.int32) > 0).astype(np.int32)
+            staying = kept & (matched[self.setting] == needed[:, None])
+            if (staying == kept).all():
+                return staying
+            kept = staying
 
 
 def _as_far_as_possible(settings: Codes, rows: Codes, valid: Mask) -> tuple[Mask, Codes]:
@@ -166,8 +171,10 @@ def _as_far_as_possible(settings: Codes, rows: Codes, valid: Mask) -> tuple[Mask
     if len(live) > _MOST_MATCHED_SINGLY:
         return valid, live
 
+    matches = _Matches(settings, rows, np.zeros_like(rows))
+
     def common(group: list[int]) -> Mask:
-        return _common(settings, rows, np.zeros_like(rows), valid & np.isin(rows, group)[:, None])
+        return matches.common(valid & np.isin(rows, group)[:, None])
 
     groups: list[list[int]] = []
     for row in live:
