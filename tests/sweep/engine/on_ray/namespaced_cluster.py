@@ -27,6 +27,9 @@ QUICK_TO_MISS_A_NODE = {
     "RAY_health_check_period_ms": "500",
     "RAY_health_check_timeout_ms": "3000",
     "RAY_health_check_failure_threshold": "3",
+    # A call to a silent node ends only when a ping goes unanswered, which otherwise takes minutes.
+    "RAY_grpc_client_keepalive_time_ms": "2000",
+    "RAY_grpc_client_keepalive_timeout_ms": "5000",
 }
 DEMAND = """
 import sys, time, ray
