@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,10 @@ def numbered(codes: Codes) -> Codes:
 
 
 def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
-    """The places of all pairs of equal rows, in the order of the left places and then of the right."""
+    """The places of all pairs of equal rows, in the order of the left places and then of the right.
+
+    A study of many cases needs a great many small joins, for which a merge in pandas is too slow.
+    """
     first, numbers = distinct(np.vstack([left, right]))
     own, others = np.split(numbers, [len(left)])
     sizes = np.bincount(others, minlength=len(first))
@@ -53,6 +57,17 @@ def families(codes: Codes) -> list[tuple[NDArray[np.bool_], Codes]]:
     first, numbers = distinct(having.astype(np.int64))
     found = [(having[place], np.flatnonzero(numbers == number)) for number, place in enumerate(first)]
     return sorted(found, key=lambda family: family[0].sum())
+
+
+def agreeing(left: Codes, right: Codes, among: Mask | bool = True) -> tuple[Codes, Codes]:
+    """The places of all pairs of rows that are equal in the columns that both have, `among` those given."""
+    pairs = [np.zeros((2, 0), np.int64)]
+    for (has, own), (other_has, others) in product(families(left), families(right)):
+        shared = has & other_has & among
+        first, second = matching(left[own][:, shared], right[others][:, shared])
+        pairs.append(np.array([own[first], others[second]]))
+    lefts, rights = np.hstack(pairs)
+    return lefts, rights
 
 
 def group_means(values: Array, weights: Array, groups: Codes) -> Array:

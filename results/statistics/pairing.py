@@ -14,7 +14,7 @@ import pandas as pd
 
 from results.errors import ResultsError
 from results.statistics.design import Design, spelled
-from results.statistics.measure_grid import LACKING, Codes, MeasureGrid, distinct, families, matching
+from results.statistics.measure_grid import LACKING, Codes, MeasureGrid, agreeing, distinct
 
 NO_PARTNER = -1
 
@@ -83,13 +83,8 @@ def _candidates(
     codes, axes = grid.codes, [grid.indices(axis.columns) for axis in design.axes]
     strict = np.ones(codes.shape[1], bool)
     strict[[index for axis in axes if set(axis) & set(fixed) for index in axis]] = False
-    found = [np.zeros((2, 0), np.int64)]
-    for has, rows in families(codes[others]):
-        for base_has, base_rows in families(codes[bases]):
-            shared = has & base_has & strict
-            left, right = matching(codes[others[rows]][:, shared], codes[bases[base_rows]][:, shared])
-            found.append(np.array([others[rows][left], bases[base_rows][right]]))
-    left, right = np.hstack(found)
+    left, right = agreeing(codes[others], codes[bases], among=strict)
+    left, right = others[left], bases[right]
     for axis in axes:
         free = [index for index in axis if index not in fixed]
         own, theirs = codes[left][:, free], codes[right][:, free]

@@ -10,7 +10,6 @@ Rows that still differ in the last column alone are then matched as far as they 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,16 +18,7 @@ from scipy.sparse import csr_array
 from results.statistics.alike import notes as words
 from results.statistics.design import CONTROLLER, Design
 from results.statistics.intervals import Array
-from results.statistics.measure_grid import (
-    LACKING,
-    Codes,
-    Mask,
-    MeasureGrid,
-    distinct,
-    families,
-    matching,
-    numbered,
-)
+from results.statistics.measure_grid import LACKING, Codes, Mask, MeasureGrid, agreeing, distinct, numbered
 
 _UNSET = -2
 """The code of a null that is a value like any other, as where one case sets no limit."""
@@ -140,12 +130,7 @@ class _Matches:
         self.rows, self.parts = rows, parts
         keyed = np.column_stack([parts, np.where(settings == _UNSET, settings.max(initial=0) + 1, settings)])
         first, self.setting = distinct(keyed)
-        links = [np.zeros((2, 0), np.int64)]
-        for (has, own), (other_has, others) in product(families(keyed[first]), families(keyed)):
-            shared = has & other_has
-            left, right = matching(keyed[first[own]][:, shared], keyed[others][:, shared])
-            links.append(np.array([own[left], others[right]]))
-        linked, cell = np.hstack(links)
+        linked, cell = agreeing(keyed[first], keyed)
         leading, meeting = distinct(np.column_stack([linked, rows[cell]]))
         self.in_row = _incidence(meeting, cell, (len(leading), len(rows)))
         self.of_setting = _incidence(linked[leading], np.arange(len(leading)), (len(first), len(leading)))
