@@ -18,6 +18,8 @@ class Parameters(BaseModel):
     """Raise it when the same parameters give other results, so that finished runs are redone."""
     later_keys: ClassVar[tuple[str, ...]] = ()
     """Keys added since its first release. At their defaults they change no result, and so no run id."""
+    label_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that only name something. They are no column, and no part of a run's id."""
     replaces: ClassVar[dict[str, str]] = {}
     """Keys that, once given, take the place of another key's preset value."""
     effective_if: ClassVar[dict[str, str]] = {}

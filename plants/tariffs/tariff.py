@@ -87,7 +87,10 @@ class Tariff(Parameters):
     """Price of the period's highest import over one step. It is paid once, however long the period is."""
     initial_peak_kw: float = Field(default=0.0, ge=0)
     """The peak already reached when the period starts. The demand charge on it is part of `cost`."""
+    currency: str | None = Field(default=None, min_length=1, max_length=12)
+    """What tables and figures call money, such as "EUR". It converts nothing, and changes no run."""
 
+    label_keys: ClassVar[tuple[str, ...]] = ("currency",)
     replaces: ClassVar[dict[str, str]] = {"sell_ratio": "sell"}
     effective_if: ClassVar[dict[str, str]] = {
         "sell_ratio": "sell is left out",
