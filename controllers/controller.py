@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 from forecasts import Forecast
@@ -9,6 +10,7 @@ from forecasts.parameters import Duration, minutes_in
 from forecasts.site.timeline import Timeline
 from plants import Decision, Plant, State, Storage
 from plants.parameters import Array, Parameters
+from plants.tariffs.demand import Demand
 from plants.tariffs.tariff import Prices
 
 Solver = Literal["fast", "reference"]
@@ -41,6 +43,11 @@ class Setting:
         """The length of a step."""
         return self.timeline.hours
 
+    @cached_property
+    def demand(self) -> Demand:
+        """The tariff's demand charges; false if none applies in the period."""
+        return self.plant.tariff.demand(self.timeline)
+
 
 @dataclass(slots=True)
 class Observation:
@@ -53,6 +60,14 @@ class Observation:
     past_net_kw: Array
     """Load less PV in every earlier step, the history included."""
     _forecast: Forecast | None = None
+    _peaks_kw: tuple[float, ...] | None = None
+
+    @property
+    def peaks_kw(self) -> tuple[float, ...]:
+        """For each of `setting.demand.charges`, the peak that it bills so far in this month, year or period."""
+        if self._peaks_kw is None:  # made outside the closed loop, which alone knows the past imports
+            return (self.state.peak_kw,) * len(self.setting.demand.charges)
+        return self._peaks_kw
 
     @property
     def forecast(self) -> Forecast:

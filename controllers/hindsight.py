@@ -5,8 +5,8 @@
 
 An import above the limit and a short reserve cost nothing in the accounts, so keeping clear of them can make a
 plan dearer than one that does not. To stay a bound, hindsight keeps these limits only where that is free,
-unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error of its grid
-(docs/grid-dp.md).
+unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error of its grid,
+or the gap of its mixed-integer program (docs/grid-dp.md).
 
 The office weighs money against comfort, so there it bounds `objective`. A less comfortable run may cost less.
 """
@@ -18,6 +18,7 @@ from pydantic import Field
 from controllers.controller import Controller, Observation, Policy, Setting, Solver
 from controllers.solvers.choice import planner_for
 from controllers.solvers.planner import PlannerOptions
+from forecasts.parameters import Duration, minutes_in
 from plants import Decision
 
 
@@ -30,17 +31,27 @@ class Hindsight(Controller):
     """Keep the import limit and the reserve at any price, as MPC does. A rule-breaker may then cost less."""
     charge_levels: int = Field(default=1001, ge=2, le=10_001)
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
+    gap: float = Field(default=1e-6, ge=0, lt=1)
+    """How far above the optimum a mixed-integer program may end, as a share of the money that changes hands with
+    the battery at rest. Only demand charges at prices that are not convex need one."""
+    time_limit: Duration = "10min"
+    """How long that program may take. The run fails if the gap is not reached by then."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("gap", "time_limit")
     version: ClassVar[int] = 2
     uses_forecast: ClassVar[bool] = False
     sees_future: ClassVar[bool] = True
 
     def check(self, setting: Setting) -> None:
-        planner_for(setting).check(setting, PlannerOptions(keep_limits=self.keep_limits))
+        planner_for(setting)
 
     def start(self, setting: Setting) -> Policy:
         options = PlannerOptions(
-            solver=self.solver, keep_limits=self.keep_limits, charge_levels=self.charge_levels
+            solver=self.solver,
+            keep_limits=self.keep_limits,
+            charge_levels=self.charge_levels,
+            gap=self.gap,
+            seconds=60.0 * minutes_in(self.time_limit),
         )
         return _Replay(setting, options)
 

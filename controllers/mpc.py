@@ -39,7 +39,7 @@ class Mpc(Optimiser):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        planner_for(setting).check(setting, self.aim())
+        planner_for(setting)
 
     def start(self, setting: Setting) -> Policy:
         return planner_for(setting)(setting, self.aim())

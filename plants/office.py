@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from plants import operating_rules
 from plants.accounts import MEASURES, STEP_COLUMNS, settle
 from plants.components.battery import Battery
 from plants.components.building import Boiler, Building, Chiller, Chp
@@ -134,9 +135,9 @@ class Office(Plant):
 
         net_kw = now.load_kw - now.pv_kw + chiller_kw - chp_kw
         battery_low, battery_high = self.battery.power_range(state.stored_kwh, now.hours)
-        grid_low, grid_high = self.grid.battery_range(net_kw)
+        grid_low, grid_high = operating_rules.battery_range(self, net_kw, now)
         battery_kw = min(max(decision.asked_kw(net_kw), battery_low, grid_low), battery_high, grid_high)
-        curtailed_kw = self.grid.curtailed_kw(battery_kw - net_kw, now.pv_kw)
+        curtailed_kw = operating_rules.curtailed_kw(self, battery_kw - net_kw, now)
         grid_kw = net_kw - battery_kw + curtailed_kw
         return OfficeState(
             self.battery.stored_after(state.stored_kwh, battery_kw, now.hours),

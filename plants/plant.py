@@ -14,7 +14,8 @@ import numpy as np
 from plants.components.battery import Battery
 from plants.components.grid import Grid
 from plants.parameters import Array, Parameters
-from plants.tariffs.tariff import Calendar, Prices, Tariff
+from plants.tariffs.tariff import Prices, Tariff
+from plants.tariffs.times import Calendar
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -73,6 +74,18 @@ class Conditions(NamedTuple):
     pv_kw: float
     temperature_c: float
     hours: float
+
+    @property
+    def sell_is_negative(self) -> bool:
+        return False
+
+
+class ConditionsAtNegativePrice(Conditions):
+    """A class and no fifth field, as users' plants may unpack the four."""
+
+    @property
+    def sell_is_negative(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from plants import operating_rules
 from plants.accounts import MEASURES, STEP_COLUMNS, TOLERANCE, settle
 from plants.components.converter import Converter
 from plants.parameters import Array
@@ -37,14 +38,14 @@ class Storage(Plant):
         net_kw = now.load_kw - now.pv_kw
         asked_kw = decision.asked_kw(net_kw)
         battery_low, battery_high = self.power_range(state.stored_kwh, now.hours)
-        grid_low, grid_high = self.grid.battery_range(net_kw)
+        grid_low, grid_high = operating_rules.battery_range(self, net_kw, now)
         dc_kw = battery_kw = min(max(asked_kw, battery_low, grid_low), battery_high, grid_high)
         if self.converter.losses != "none":
             curve = self.converter.curve
             if abs(battery_kw) < max(curve.least_kw - _ROUNDING_KW, _ROUNDING_KW):
                 battery_kw = 0.0
             dc_kw = curve.dc_kw(battery_kw)
-        curtailed_kw = self.grid.curtailed_kw(battery_kw - net_kw, now.pv_kw)
+        curtailed_kw = operating_rules.curtailed_kw(self, battery_kw - net_kw, now)
         grid_kw = net_kw - battery_kw + curtailed_kw
         stored_kwh = self.battery.stored_after(state.stored_kwh, dc_kw, now.hours)
         return State(stored_kwh, max(state.peak_kw, grid_kw), battery_kw, grid_kw, curtailed_kw)

@@ -7,7 +7,7 @@ nothing over a smaller move in the same direction.
 
 import numpy as np
 
-from controllers.solvers.grid.problem import SLACK, TIE, Lattice, Stages
+from controllers.solvers.grid.problem import EXPORT_KW, SLACK, TIE, Lattice, Stages
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
@@ -41,7 +41,8 @@ def _expected_costs(
                 tail, tail_kw = tail + weights[entry], tail_kw + weights[entry] * net_kw[entry]
                 entry -= 1
             costs[np.uint64(move)] += model.hours * bends[kink] * (tail_kw - tail * threshold_kw)
-    low, high = -max(model.import_kw - net_kw[0], 0.0), max(model.export_kw + net_kw[count - 1], 0.0)
+    low = -max(model.charge_import_kw - net_kw[0], 0.0)
+    high = max(prices[EXPORT_KW] + net_kw[count - 1], 0.0)
     for move in range(len(cells)):
         if not low - SLACK <= battery_kw[move] <= high + SLACK:
             costs[move] = np.inf

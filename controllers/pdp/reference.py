@@ -27,7 +27,7 @@ def schedule(
     for step in reversed(range(steps)):
         net_kw = stages.net_kw[step]
         expected = bill(model, stages.prices[step], net_kw - battery_kw[:, None]) @ weights + wear
-        possible = allowed(model, battery_kw, net_kw[0], net_kw[-1])
+        possible = allowed(model, stages.prices[step], battery_kw, net_kw[0], net_kw[-1])
         costs[step, cells[-1] - cells] = np.where(possible, expected, np.inf)
         if stages.required_kwh.size:
             values = values + model.reserve_price * np.maximum(stages.required_kwh[step] - levels_kwh, 0.0)

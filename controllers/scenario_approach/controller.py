@@ -5,7 +5,7 @@ The grid power follows an affine policy in the past net loads, and the battery a
     minimise    h
     subject to  u_t = φ_t + Σ_i Φ_{t,i}·net_{t−i}
                 Σ_t discount^t·bill(u_t) ≤ h
-                the battery's power within its limits, and u_t within the import limit
+                the battery's power within its limits and the operating rules, and u_t within the import limit
                 reserve_t ≤ stored_t ≤ ceiling                  in each of the N − k scenarios that are kept
 
 If that is infeasible, the worst violation is minimised first and the steps count as fallbacks. With losses, the

@@ -40,6 +40,14 @@ def required_energy(model: StorageModel, problem: Problem) -> Array:
     return required_kwh
 
 
+@compiled(inline="always")
+def _most_kw(model: StorageModel, net_kw: float) -> tuple[float, float]:
+    """The most discharge and charge that the battery and the operating rules allow."""
+    deficit_kw = max(net_kw, 0.0) if model.discharge_export_kw < model.export_kw else np.inf
+    surplus_kw = max(-net_kw, 0.0) if model.charge_import_kw < model.import_kw else np.inf
+    return min(model.discharge_kw, deficit_kw), min(model.charge_kw, surplus_kw)
+
+
 @compiled
 def _simulate(
     model: StorageModel, layout: Layout, problem: Problem, theta: Array,
@@ -80,9 +88,9 @@ def _simulate(
             battery = net_kw[step, scenario] - grid_kw[scenario]
             most = most_drawn[scenario] + max(battery * per_discharge, battery * per_charge)
             least = least_drawn[scenario] + battery * per_charge
+            discharge_kw, charge_kw = _most_kw(model, net_kw[step, scenario])
             power = max(
-                max(battery - model.discharge_kw, -battery - model.charge_kw),
-                grid_kw[scenario] - model.import_kw,
+                max(battery - discharge_kw, -battery - charge_kw), grid_kw[scenario] - model.import_kw
             )
             energy = max(required_kwh[step, scenario] - problem.stored_kwh + most, -least - room_kwh)
             most_drawn[scenario], least_drawn[scenario] = most, least
@@ -140,13 +148,8 @@ def _worst_row(
         least_drawn += battery * per_charge
         short = required_kwh[step, scenario] - problem.stored_kwh + most_drawn
         over = problem.stored_kwh - least_drawn - model.ceiling_kwh
-        violations = (
-            battery - model.discharge_kw,
-            -battery - model.charge_kw,
-            grid - model.import_kw,
-            short,
-            over,
-        )
+        discharge_kw, charge_kw = _most_kw(model, problem.net_kw[step, scenario])
+        violations = battery - discharge_kw, -battery - charge_kw, grid - model.import_kw, short, over
         for index in range(5):
             if violations[index] > worst:
                 worst, kind, last = violations[index], _DISCHARGE + index, step

@@ -62,6 +62,10 @@ def solve_kept(
     ]
     if np.isfinite(model.import_kw):
         constraints.append(grid <= model.import_kw + violation)
+    if model.discharge_export_kw < model.export_kw:
+        constraints.append(battery <= np.maximum(net, 0.0) + violation)
+    if model.charge_import_kw < model.import_kw:
+        constraints.append(-battery <= np.maximum(-net, 0.0) + violation)
     objective = bound / model.price_scale + VIOLATION_WEIGHT * violation + SIZE_WEIGHT * cp.norm1(theta)
     if not solved(cp.Problem(cp.Minimize(objective), constraints + epigraphs)):
         return None

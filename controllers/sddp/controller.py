@@ -20,7 +20,7 @@ from pydantic import Field
 
 from controllers.controller import Observation, Optimiser, Policy, Setting, Unsuitable
 from controllers.sddp.cuts import Cuts
-from controllers.sddp.model import constant_efficiency_model
+from controllers.solvers.constant_efficiency import constant_efficiency_model
 from controllers.solvers.grid import choice_kernels
 from controllers.solvers.grid import reference as grid_reference
 from controllers.solvers.grid.problem import BUY, SELL, Stages, price_table

@@ -65,8 +65,8 @@ def _uses(
 
     Returns the new count, and that charge's cost and energy.
     """
-    power = -min(max(model.import_kw - net_kw, 0.0), model.charge_kw)
-    highest = min(max(model.export_kw + net_kw, 0.0), model.discharge_kw)
+    power = -min(max(model.charge_import_kw - net_kw, 0.0), model.charge_kw)
+    highest = min(max(model.discharge_export_kw + net_kw, 0.0), model.discharge_kw)
     grid_kw, per_charge = net_kw - power, model.hours * model.charge_efficiency
     money = buy * max(grid_kw, 0.0) + sell * max(min(grid_kw, 0.0), -model.export_kw)
     money += model.excess_price * max(grid_kw - model.import_kw, 0.0) + penalty * max(

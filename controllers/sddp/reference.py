@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from controllers.sddp.cuts import Cuts
-from controllers.solvers.grid.problem import Stages
+from controllers.solvers.grid.problem import BUY, PENALTY, SELL, Stages
 from controllers.solvers.highs import solved
 from controllers.solvers.planner import NoOptimum
 from controllers.solvers.storage_model import StorageModel
@@ -22,7 +22,7 @@ def _step(
     model: StorageModel, stages: Stages, cuts: Cuts, step: int, net_kw: Array, stored_kwh: float
 ) -> tuple[float, float, Array]:
     """The mean of the least costs under some net loads, its slope in the stored energy, and what each leaves."""
-    buy, sell, penalty = stages.prices[step]
+    buy, sell, penalty = stages.prices[step, [BUY, SELL, PENALTY]]
     charge, discharge = cp.Variable(len(net_kw), nonneg=True), cp.Variable(len(net_kw), nonneg=True)
     stored, future = cp.Variable(), cp.Variable(len(net_kw))
     grid, drawn = net_kw + charge - discharge, model.hours * discharge / model.discharge_efficiency
@@ -38,8 +38,8 @@ def _step(
     start = stored == stored_kwh
     constraints = [
         start,
-        charge <= np.clip(model.import_kw - net_kw, 0, model.charge_kw),
-        discharge <= np.clip(model.export_kw + net_kw, 0, model.discharge_kw),
+        charge <= np.clip(model.charge_import_kw - net_kw, 0, model.charge_kw),
+        discharge <= np.clip(model.discharge_export_kw + net_kw, 0, model.discharge_kw),
         left >= model.floor_kwh,
         left <= model.ceiling_kwh,
         *(

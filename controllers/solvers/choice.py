@@ -6,18 +6,21 @@ from controllers.controller import Setting, Unsuitable
 from controllers.solvers.planner import Planner
 from plants.office import Office
 
-PLANNERS = [
-    "controllers.solvers.convex.planner:ConvexPlanner",
-    "controllers.solvers.grid.planner:GridPlanner",
-]
-DEMAND_CHARGE_PLANNERS = ["controllers.solvers.interior_point.planner:DemandChargePlanner"]
-"""For plants whose state is more than the stored energy: the office, and any with a demand charge."""
+_CONVEX = "controllers.solvers.convex.planner:ConvexPlanner"
+_GRID = "controllers.solvers.grid.planner:GridPlanner"
+_INTERIOR_POINT = "controllers.solvers.interior_point.planner:DemandChargePlanner"
+_CAPPED = "controllers.solvers.capped.planner:CappedPlanner"
+
+
+def _candidates(setting: Setting) -> list[str]:
+    if isinstance(setting.plant, Office):
+        return [_INTERIOR_POINT]
+    return [_INTERIOR_POINT, _CAPPED] if setting.demand else [_CONVEX, _GRID]
 
 
 def planner_for(setting: Setting) -> type[Planner]:
     objection = None
-    with_demand_charge = isinstance(setting.plant, Office) or setting.plant.tariff.demand_charge_per_kw
-    for name in DEMAND_CHARGE_PLANNERS if with_demand_charge else PLANNERS:
+    for name in _candidates(setting):
         planner: type[Planner] = resolve_name(name)
         objection = planner.objection(setting)
         if objection is None:

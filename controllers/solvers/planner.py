@@ -37,6 +37,9 @@ class PlannerOptions:
     keep_limits: bool = True
     charge_levels: int = 101
     """For planners that need a grid of stored energy."""
+    gap: float = 1e-6
+    """For a mixed-integer program, as a share of the money that changes hands with the battery at rest."""
+    seconds: float = 600.0
 
 
 class Planner(Policy):
@@ -50,10 +53,6 @@ class Planner(Policy):
     @abstractmethod
     def objection(cls, setting: Setting) -> str | None:
         """Why it cannot represent this plant at these prices, or None if it can."""
-
-    @classmethod
-    def check(cls, setting: Setting, options: PlannerOptions) -> None:
-        """Raise `Unsuitable` if it can represent the plant but not meet these options."""
 
     @abstractmethod
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.controller import Setting
 from plants import Storage
@@ -31,6 +32,10 @@ class StorageModel(NamedTuple):
     import_kw: float
     """Infinite if there is no limit. Likewise `export_kw`."""
     export_kw: float
+    charge_import_kw: float
+    """The import up to which the battery may charge: the limit, or 0 without `grid_charging`."""
+    discharge_export_kw: float
+    """The export up to which it may discharge: the limit, or 0 without `grid_export`."""
     price_scale: float
     """The highest price of the period, which gives tolerances and penalties their size."""
     excess_price: float
@@ -58,6 +63,7 @@ def storage_model(setting: Setting, keep_limits: bool = True) -> StorageModel:
     # Keeping a limit must outweigh the penalties too.
     dearer = 1 + float(penalty_price(setting).max()) / scale
     shortfall_price = 2 * scale * _KEEP / battery.charge_efficiency * dearer
+    shortfall_price += 4 * setting.demand.per_kw.sum() / hours / battery.charge_efficiency  # and a new peak
     numbers = StorageModel(
         hours=hours,
         floor_kwh=battery.floor_kwh,
@@ -69,6 +75,8 @@ def storage_model(setting: Setting, keep_limits: bool = True) -> StorageModel:
         wear_per_kwh=battery.wear_per_kwh,
         import_kw=plant.grid.most_import_kw,
         export_kw=plant.grid.most_export_kw,
+        charge_import_kw=plant.grid.most_import_kw if battery.grid_charging else 0.0,
+        discharge_export_kw=plant.grid.most_export_kw if battery.grid_export else 0.0,
         price_scale=scale,
         excess_price=scale * _KEEP * dearer if keep_limits else scale * _PREFER,
         shortfall_price=shortfall_price,
@@ -94,10 +102,15 @@ def penalty_price(setting: Setting) -> Array:
     )
 
 
+def exports_barred(setting: Setting) -> NDArray[np.bool_]:
+    """The steps in which nothing may be exported."""
+    grid = setting.plant.grid
+    return (grid.export_limit_kw == 0) | (grid.curtail_at_negative_price & (setting.prices.sell < 0))
+
+
 def paid_sell_price(setting: Setting) -> Array:
-    """The sell price, or zero where nothing may be exported."""
-    sell = setting.prices.sell
-    return np.zeros_like(sell) if setting.plant.grid.export_limit_kw == 0 else np.array(sell)
+    """The sell price, or zero where nothing may be exported and a surplus is curtailed."""
+    return np.where(exports_barred(setting), 0.0, setting.prices.sell)
 
 
 def reserve_kwh(setting: Setting, net_kw: Array) -> Array:

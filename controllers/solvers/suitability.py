@@ -36,10 +36,10 @@ def why_not_one_state(setting: Setting) -> str | None:
     """Why the stored energy is not all that a step's cost depends on, or None if it is."""
     if reason := why_not_storage(setting):
         return reason
-    if setting.plant.tariff.demand_charge_per_kw:
+    if setting.demand:
         return (
             "a demand charge makes the peak a second state, which dynamic programming over the stored energy "
-            "lacks; set plant.tariff.demand_charge_per_kw = 0"
+            "lacks; use mpc or scenario_mpc, or take the charge out of plant.tariff"
         )
     return None
 
@@ -61,7 +61,7 @@ def why_not_convex(setting: Setting) -> str | None:
     plant = setting.plant
     if reason := why_not_linear(setting):
         return reason
-    if plant.tariff.demand_charge_per_kw:
+    if setting.demand:
         return "the tariff has a demand charge, which it cannot plan for"
     return why_prices_not_convex(setting, plant.battery.is_lossless)
 

@@ -5,6 +5,7 @@ import numpy as np
 from plants.accounts.settlement import settlement_of
 from plants.parameters import Array
 from plants.plant import Accounts, Period, Plant
+from plants.tariffs.demand import Demand
 
 TOLERANCE = 1e-6
 """A limit passed by less than this, in kW or kWh, is rounding and no violation."""
@@ -47,6 +48,16 @@ def _share(part: float, whole: float) -> float:
     return min(max(part / whole, 0.0), 1.0) if whole > 0 else np.nan
 
 
+def _demand_costs(plant: Plant, period: Period, states: dict[str, Array]) -> tuple[Array, float]:
+    """What falls due in each step, and the sum in which a month or year counts by the share that is covered."""
+    costs = plant.tariff.demand_charge_per_kw * np.diff(states["peak_kw"], prepend=0.0)
+    demand, prorated = Demand.of(plant.tariff.demand_charges, period.calendar), costs.sum()
+    for window, due in demand.bills(states["grid_kw"]):
+        costs[window.steps] += due
+        prorated += due.sum() * demand.share_covered(window, period.calendar)
+    return costs, prorated
+
+
 def settle(
     plant: Plant,
     period: Period,
@@ -67,11 +78,12 @@ def settle(
     owed = float(settlement_of(plant, period.prices).cost(states["stored_kwh"][-1]))
     settled = np.zeros_like(grid_kw)
     settled[-1] = owed if plant.battery.settle else 0.0
+    demand_costs, prorated_demand_cost = _demand_costs(plant, period, states)
     costs = {
         "cost_import": period.prices.buy * import_kwh,
         "cost_export": -period.prices.sell * paid_export_kwh,
         "cost_wear": plant.battery.wear_per_kwh * drawn_kwh,
-        "cost_demand": plant.tariff.demand_charge_per_kw * np.diff(states["peak_kw"], prepend=0.0),
+        "cost_demand": demand_costs,
         "cost_settlement": settled,
     } | own_costs
     cost = np.sum(list(costs.values()), axis=0)
@@ -84,7 +96,7 @@ def settle(
         "cost": cost.sum(),
         **{kind: part.sum() for kind, part in costs.items()},
         "unsettled_cost": owed - settled[-1],
-        "prorated_demand_cost": costs["cost_demand"].sum(),
+        "prorated_demand_cost": prorated_demand_cost,
         "final_stored_kwh": states["stored_kwh"][-1],
         "self_sufficiency": _share(load - imported, load),
         "self_consumption": _share(pv - exported - curtailed, pv),

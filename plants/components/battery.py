@@ -30,8 +30,12 @@ class Battery(Parameters):
     """Cost of each kWh taken from the store."""
     settle: bool = False
     """At the end, buy back the energy missing against the start, or sell what was gained, at mean prices."""
+    grid_charging: bool = True
+    """If false, the battery never raises the import: it charges only from a surplus."""
+    grid_export: bool = True
+    """If false, the battery never raises the export: it discharges only into a deficit."""
 
-    later_keys: ClassVar[tuple[str, ...]] = ("settle",)
+    later_keys: ClassVar[tuple[str, ...]] = ("settle", "grid_charging", "grid_export")
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:

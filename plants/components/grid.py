@@ -1,6 +1,7 @@
 """The grid connection. Power is positive when importing."""
 
 import math
+from typing import ClassVar
 
 from pydantic import Field
 
@@ -12,6 +13,10 @@ class Grid(Parameters):
     """The battery never charges past this import. Load above it is served, and counted as a violation."""
     export_limit_kw: float | None = Field(default=None, ge=0)
     """PV above this export is curtailed."""
+    curtail_at_negative_price: bool = False
+    """While the sell price is negative, nothing is exported: PV is curtailed, and the battery only serves load."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ("curtail_at_negative_price",)
 
     @property
     def most_import_kw(self) -> float:

@@ -5,14 +5,14 @@ assumed, for a site in the southern hemisphere.
 """
 
 from collections.abc import Collection
-from types import SimpleNamespace
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from plants.parameters import Array, Parameters
-from plants.tariffs.tariff import Calendar, Price, Prices, Tariff, _ordered, by_time_of_day
+from plants.tariffs.price_forms import Price, PriceRule, hours_from, in_order
+from plants.tariffs.tariff import Prices, Tariff, by_rules
+from plants.tariffs.times import Calendar, Times, mean_by_step
 
 PERIODS = ("low", "normal", "peak")
 
@@ -32,7 +32,8 @@ class Rates(Parameters):
 
 class TimeOfUse(Tariff):
     buy: Price | None = None  # type: ignore[assignment]
-    """Price of imports, in place of `rates`: a number, a table of local start times to prices, or "spot"."""
+    """Price of imports, in place of `rates`: a number, a table of local start times to prices, a list of rules,
+    or "spot"."""
     sell: Price | None = 0.069
     """Price of exports, in the same forms."""
     periods: dict[str, Literal["low", "normal", "peak"]] = Field(
@@ -54,7 +55,7 @@ class TimeOfUse(Tariff):
     )
 
     effective_if: ClassVar[dict[str, str]] = Tariff.effective_if | {"rates": "buy is left out"}
-    _one_spelling = field_validator("periods")(_ordered)
+    _one_spelling = field_validator("periods")(in_order)
 
     def inert_keys(self) -> set[str]:
         return super().inert_keys() | (set() if self.buy is None else {"rates"})
@@ -62,28 +63,36 @@ class TimeOfUse(Tariff):
     def replaced_by(self, series: Collection[str]) -> set[str]:
         return super().replaced_by(series) | ({"rates"} if "buy_price" in series else set())
 
+    def _hours(self) -> dict[str, tuple[str, ...]]:
+        """The hours of each period that has any."""
+        spans = list(zip(self.periods.values(), hours_from(self.periods), strict=True))
+        return {period: tuple(hours for name, hours in spans if name == period) for period, _ in spans}
+
+    def rules(self, rates: Rates) -> tuple[PriceRule, ...]:
+        """Rates as a list of rules: summer's, and then those of all other months."""
+        length = (self.summer_to - self.summer_from) % 12 + 1
+        summer = tuple((self.summer_from - 1 + later) % 12 + 1 for later in range(length))
+        hours = self._hours()
+        peak = [PriceRule(price=rates.peak, hours=hours.pop("peak"))] if "peak" in hours else []
+        seasonal = [
+            PriceRule(price=getattr(rates, f"{period}_{season}"), hours=hours[period], months=months)
+            for season, months in (("summer", summer), ("winter", tuple(range(1, 13))))
+            for period in hours
+        ]
+        return *peak, *seasonal
+
     def shares(self, calendar: Calendar) -> dict[str, Array]:
         """The share of each step that lies in each period."""
-        minutes, of_step = np.unique(calendar.minute_of_day, return_inverse=True)
-        day: Any = SimpleNamespace(minute_of_day=minutes, hours=calendar.hours)  # every day is the same
-        tables = {
-            period: {at: float(name == period) for at, name in self.periods.items()} for period in PERIODS
+        hours = self._hours()
+        times = tuple(Times(hours=spans) for spans in hours.values())
+        return {
+            period: mean_by_step(times, [name == period for name in hours], calendar) for period in PERIODS
         }
-        return {period: by_time_of_day(table, day)[of_step] for period, table in tables.items()}
 
     def prices(self, calendar: Calendar, series: dict[str, Array]) -> Prices:
-        own = {"buy_price": self._by_step(self.rates, calendar)} if self.buy is None else {}
+        own = {"buy_price": by_rules(self.rules(self.rates), calendar)} if self.buy is None else {}
         return super().prices(calendar, own | series)
 
     def penalty(self, calendar: Calendar) -> Array:
         """Each step's price of a kWh above the subscribed power."""
-        return self._by_step(self.penalties, calendar)
-
-    def _by_step(self, rates: Rates, calendar: Calendar) -> Array:
-        summer = (calendar.month - self.summer_from) % 12 <= (self.summer_to - self.summer_from) % 12
-        share = self.shares(calendar)
-        return (
-            share["peak"] * rates.peak
-            + share["normal"] * np.where(summer, rates.normal_summer, rates.normal_winter)
-            + share["low"] * np.where(summer, rates.low_summer, rates.low_winter)
-        )
+        return by_rules(self.rules(self.penalties), calendar)

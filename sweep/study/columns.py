@@ -36,6 +36,7 @@ _UNITS_BY_ENDING = {
     "_hours": "h",
     "days": "d",
     "tariff.buy": "money/kWh",
+    "tariff.buy_fee": "money/kWh",
     "tariff.sell": "money/kWh",
     "terminal_value": "money/kWh",
     "latitude": "°",
@@ -85,7 +86,8 @@ def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
     for key, found in sorted(kinds.items(), key=lambda item: _section_rank(item[0])):
         kind = float if found == {int, float} else found.pop() if len(found) == 1 else str
         unit = next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), None)
-        fields[key] = _field(column_of(key), kind if kind in _TYPES else str, unit, later.get(key))
+        kind = kind if kind in _TYPES else str
+        fields[key] = _field(column_of(key), kind, unit, cell(later.get(key), _field(key, kind)))
     return fields
 
 

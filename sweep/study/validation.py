@@ -59,6 +59,11 @@ def _refuse_flags_as_numbers(parameters: BaseModel, table: Mapping[str, Any], pr
             raise StudyError(f"{prefix}.{name}: {str(given).lower()} is not a number; give a number")
 
 
+def _is_tuple(annotation: Any) -> bool:
+    """A price may be a list of rules, but a list of anything else is meant as a sweep."""
+    return "tuple" in str(annotation) and "PriceRule" not in str(annotation)
+
+
 def _explained(error: Mapping[str, Any], model: type[BaseModel], prefix: str) -> StudyError:
     fields = {key: field for key, field, _ in leaves(model, prefix)}
     location = ".".join([prefix, *map(str, error["loc"])])
@@ -76,7 +81,7 @@ def _explained(error: Mapping[str, Any], model: type[BaseModel], prefix: str) ->
     if kind == "model_type":
         name = next(known for known in fields if within(known, key)).rpartition(".")[2]
         return StudyError(f"{key}: {given!r} is not a table; write it like {{ {name} = … }}")
-    if isinstance(given, list) and key in fields and "tuple" not in str(fields[key].annotation):
+    if isinstance(given, list) and key in fields and not _is_tuple(fields[key].annotation):
         return StudyError(f'{key}: give one value here, or put the list under [sweep] as "{key}" = {given}')
     wanted = error["msg"].removeprefix("Input should be ").partition(", unable")[0].partition(", got")[0]
     if wanted == error["msg"] and not wanted.startswith(("a ", "'")):

@@ -47,7 +47,7 @@ def least_cost(plant_kind, prices, settle):
     plant, site = case(plant_kind, prices, settle)
     setting, hindsight = setting_for(site, plant, Hindsight(), 0), Hindsight()
     cost = minimised(plant, run_once(site, plant, hindsight).totals)
-    if planner_for(setting) is not GridPlanner:
+    if planner_for(setting) is not GridPlanner and plant_kind != "household_with_demand_charge":
         return cost - TOLERANCE * (1 + abs(cost))
     cell_kwh = (plant.battery.ceiling_kwh - plant.battery.floor_kwh) / (hindsight.charge_levels - 1)
     return cost - cell_kwh * max(np.abs(setting.prices.buy).max(), np.abs(setting.prices.sell).max())
@@ -92,8 +92,8 @@ def expected_refusal(plant_kind, controller_kind, prices):
         return "more than a battery behind a meter" if plant_kind == "office" else "demand charge"
     if controller_kind == "sddp" and prices == "wild":
         return "convex cost"
-    if controller_kind in ("hindsight", "mpc", "scenario_mpc") and with_demand_charge:
-        return "convex problem" if prices == "wild" or plant_kind.startswith("household") else None
+    if controller_kind in ("hindsight", "mpc", "scenario_mpc") and plant_kind == "office":
+        return "convex problem" if prices == "wild" else None
     if controller_kind == "scenario_approach":
         linear = plant_kind in ("storage", "villa", "street_lighting")
         return None if linear and prices == "own" else "price|converter|demand charge|more than a battery"

@@ -108,14 +108,14 @@ def _step_back(
         stair_worth[5] = 0.0
         for scenario in range(scenarios):
             net = net_kw[step, scenario]
-            discharge = min(max(net + model.export_kw, 0.0), model.discharge_kw)
+            discharge = min(max(net + model.discharge_export_kw, 0.0), model.discharge_kw)
             excess, deficit = min(max(net - model.import_kw, 0.0), discharge), min(max(net, 0.0), discharge)
             stair_kwh[0, scenario] = excess * per_discharge
             stair_kwh[1, scenario] = (deficit - excess) * per_discharge
             stair_kwh[2, scenario] = (discharge - deficit) * per_discharge
         for scenario in range(scenarios):
             net = net_kw[step, scenario]
-            charge = min(max(model.import_kw - net, 0.0), model.charge_kw)
+            charge = min(max(model.charge_import_kw - net, 0.0), model.charge_kw)
             spilt, surplus = min(max(-net - model.export_kw, 0.0), charge), min(max(-net, 0.0), charge)
             stair_kwh[3, scenario] = (charge - surplus) * per_charge
             stair_kwh[4, scenario] = (surplus - spilt) * per_charge
@@ -207,8 +207,8 @@ def _best_power(
         total_net += net_kw[scenario]
     fill_kw = (model.ceiling_kwh - stored_kwh) / (model.hours * model.charge_efficiency)
     drain_kw = (stored_kwh - model.floor_kwh) * model.discharge_efficiency / model.hours
-    low = -max(min(model.charge_kw, fill_kw, model.import_kw - least_net), 0.0)
-    high = max(min(model.discharge_kw, drain_kw, model.export_kw + most_net), 0.0)
+    low = -max(min(model.charge_kw, fill_kw, model.charge_import_kw - least_net), 0.0)
+    high = max(min(model.discharge_kw, drain_kw, model.discharge_export_kw + most_net), 0.0)
     balanced = low if fullest else min(max(total_net / (stop - first), low), high)
 
     # The cost is convex in the power, so bisection finds where moving away from balance stops paying.

@@ -46,9 +46,9 @@ def program(model: StorageModel, problem: Problem) -> Program:
     lost_kwh = level_kwh - stored[-1]
     cost += cp.sum(gained_price * lost_kwh + (missing_price - gained_price) * cp.pos(lost_kwh))
 
-    # The battery does not push the exchange past a limit. The shared step may, in some scenarios.
-    most_charge = np.clip(model.import_kw - net, 0, model.charge_kw)
-    most_discharge = np.clip(model.export_kw + net, 0, model.discharge_kw)
+    # The battery does not push the exchange past a limit or a rule. The shared step may, in some scenarios.
+    most_charge = np.clip(model.charge_import_kw - net, 0, model.charge_kw)
+    most_discharge = np.clip(model.discharge_export_kw + net, 0, model.discharge_kw)
     most_charge[0], most_discharge[0] = most_charge[0].max(), most_discharge[0].max()
     before = cp.vstack([np.full((1, net.shape[1]), problem.stored_kwh), stored])[:-1]
     constraints = [

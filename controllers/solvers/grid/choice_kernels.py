@@ -3,7 +3,7 @@
 import numpy as np
 
 from controllers.solvers.grid.loss_kernels import drawn_kwh, input_kw
-from controllers.solvers.grid.problem import SLACK, TIE
+from controllers.solvers.grid.problem import CAP_KW, CAP_PRICE, EXPORT_KW, SLACK, TIE
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
@@ -49,21 +49,22 @@ def best_power(
         tail_weight[entry] = tail_weight[entry + 1] + weights[entry]
         tail_kw[entry] = tail_kw[entry + 1] + weights[entry] * net_kw[entry]
     mean_kw, buy, sell = tail_kw[0], prices[0], prices[1]
-    kinks_kw = (0.0, -model.export_kw, model.import_kw, model.subscribed_kw)
-    bends = (buy - sell, sell, model.excess_price, prices[2])
+    kinks_kw = (0.0, -model.export_kw, model.import_kw, model.subscribed_kw, prices[CAP_KW])
+    bends = (buy - sell, sell, model.excess_price, prices[2], prices[CAP_PRICE])
     low = (
-        -min(max(model.import_kw - net_kw[0], 0.0), model.charge_kw)
+        -min(max(model.charge_import_kw - net_kw[0], 0.0), model.charge_kw)
         if stored_kwh < model.ceiling_kwh
         else 0.0
     )
-    high = min(max(model.export_kw + net_kw[count - 1], 0.0), model.discharge_kw)
+    high = min(max(prices[EXPORT_KW] + net_kw[count - 1], 0.0), model.discharge_kw)
 
     # Each candidate's power, the energy that it leaves, and the cost-to-go there.
     free = (0.0, mean_kw, -model.charge_kw, model.discharge_kw, -model.least_kw, model.least_kw)
-    size = len(free) + 4 * count + len(knots_kwh)
+    kinks = 4 + (prices[CAP_KW] < np.inf)
+    size = len(free) + kinks * count + len(knots_kwh)
     powers, left, costs, found = np.empty(size), np.empty(size), np.empty(size), 0
-    for entry in range(len(free) + 4 * count):
-        power = free[entry] if entry < 6 else net_kw[(entry - 6) // 4] - kinks_kw[(entry - 6) % 4]
+    for entry in range(len(free) + kinks * count):
+        power = free[entry] if entry < 6 else net_kw[(entry - 6) // kinks] - kinks_kw[(entry - 6) % kinks]
         if low - SLACK <= power <= high + SLACK:
             energy = stored_kwh - drawn_kwh(model, power)
             if model.floor_kwh - SLACK <= energy <= model.ceiling_kwh + SLACK:
@@ -85,7 +86,7 @@ def best_power(
     for entry in range(found):
         power = powers[entry]
         money = sell * (mean_kw - power if model.export_kw == np.inf else -model.export_kw)
-        for kink in range(4):
+        for kink in range(kinks):
             if abs(kinks_kw[kink]) < np.inf:
                 tail = _first_above(net_kw, power + kinks_kw[kink])
                 money += bends[kink] * (tail_kw[tail] - tail_weight[tail] * (power + kinks_kw[kink]))

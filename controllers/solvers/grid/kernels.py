@@ -16,7 +16,17 @@ import numpy as np
 from controllers.solvers.grid import lanes
 from controllers.solvers.grid.lanes import LANES, TILE, add, load, load_tile, minimum, store
 from controllers.solvers.grid.loss_kernels import drawn_kwh
-from controllers.solvers.grid.problem import SLACK, Lattice, Stages
+from controllers.solvers.grid.problem import (
+    BUY,
+    CAP_KW,
+    CAP_PRICE,
+    EXPORT_KW,
+    PENALTY,
+    SELL,
+    SLACK,
+    Lattice,
+    Stages,
+)
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
@@ -37,9 +47,11 @@ class _Layout(NamedTuple):
 
 
 @compiled(inline="always")
-def _bill(model: StorageModel, buy: float, sell: float, penalty: float, grid_kw: float) -> float:
+def _bill(model: StorageModel, terms: tuple[float, ...], grid_kw: float) -> float:
+    buy, sell, penalty, cap_kw, cap_price = terms
     money = buy * max(grid_kw, 0.0) + sell * max(min(grid_kw, 0.0), -model.export_kw)
     money += model.excess_price * max(grid_kw - model.import_kw, 0.0)
+    money += cap_price * max(grid_kw - cap_kw, 0.0)
     return model.hours * (money + penalty * max(grid_kw - model.subscribed_kw, 0.0))
 
 
@@ -95,10 +107,11 @@ def _price_moves(
 
     Returns how many rows at the top hold moves of whole cells, and from which row on the rest are held.
     """
-    paths, buy, sell, penalty = len(net_kw), prices[0], prices[1], prices[2]
+    paths, export_kw = len(net_kw), prices[EXPORT_KW]
+    terms = prices[BUY], prices[SELL], prices[PENALTY], prices[CAP_KW], prices[CAP_PRICE]
     wear, whole, between = model.wear_per_kwh * cell_kwh, 0, len(costs)
     for path in range(paths):
-        known[_RESTING, path] = _bill(model, buy, sell, penalty, net_kw[path])
+        known[_RESTING, path] = _bill(model, terms, net_kw[path])
     side = 0.0
     for move in range(len(moves)):
         power, down = moves[move, 0], moves[move, 1]
@@ -108,11 +121,11 @@ def _price_moves(
                 known[_BEST, path] = known[_RESTING, path]
         row = np.uint64(whole if down == np.floor(down) else between - 1)
         worth, limit_kw = (
-            (np.uint64(_LEAST), model.export_kw) if side > 0 else (np.uint64(_MOST), model.import_kw)
+            (np.uint64(_LEAST), export_kw) if side > 0 else (np.uint64(_MOST), model.charge_import_kw)
         )
         needed = 0
         for path in range(paths):
-            cost = _bill(model, buy, sell, penalty, net_kw[path] - power) + wear * max(down, 0.0)
+            cost = _bill(model, terms, net_kw[path] - power) + wear * max(down, 0.0)
             merit, best = cost + known[worth, path] * down, known[_BEST, path]
             keep = (merit < best) & (side * (power - net_kw[path]) <= limit_kw + SLACK)
             known[_BEST, path], costs[row, path] = min(merit, best), cost if keep else np.inf
@@ -124,18 +137,19 @@ def _price_moves(
                 between -= 1
                 for path in range(paths):
                     downs[row, path] = down
-    for kink_kw in (0.0, -model.export_kw, model.import_kw, model.subscribed_kw):
+    for kink_kw in (0.0, -model.export_kw, model.import_kw, model.subscribed_kw, prices[CAP_KW]):
         if abs(kink_kw) == np.inf:
             continue
-        row, money, needed = np.uint64(between - 1), _bill(model, buy, sell, penalty, kink_kw), 0
-        may_charge = kink_kw <= model.import_kw + SLACK
+        row, money, needed = np.uint64(between - 1), _bill(model, terms, kink_kw), 0
+        may_charge, may_discharge = kink_kw <= model.charge_import_kw + SLACK, -kink_kw <= export_kw + SLACK
         for path in range(paths):
             power = net_kw[path] - kink_kw
             down = drawn_kwh(model, power) / cell_kwh
             cost, low, high = money + wear * max(down, 0.0), known[_LEAST, path], known[_MOST, path]
             keep = cost + (low if power > 0 else high) * down < known[_RESTING, path]
             keep &= (-model.charge_kw - SLACK <= power) & (power <= model.discharge_kw + SLACK)
-            keep &= (abs(power) >= model.least_kw - SLACK) & (abs(down) <= reach) & ((power > 0) | may_charge)
+            keep &= (abs(power) >= model.least_kw - SLACK) & (abs(down) <= reach)
+            keep &= may_discharge if power > 0 else may_charge
             costs[row, path], downs[row, path] = cost if keep else np.inf, down if keep else 0.0
             needed += keep
         between -= needed > 0
@@ -209,7 +223,7 @@ def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array
     stride = margin + _whole(max(levels, TILE), LANES)
     layout, size = _Layout(levels, margin, stride), paths * stride
     after, before = _off_grid(size + margin + LANES), _off_grid(size + margin + LANES)
-    rows, width = len(moves) + 5, min(paths, _PATHS_AT_ONCE)
+    rows, width = len(moves) + 6, min(paths, _PATHS_AT_ONCE)
     known, costs, downs = np.empty((4, width)), np.empty((rows, width)), np.empty((rows, width))
     kept, shifts = np.empty((rows, 2)), np.empty(rows, np.int64)
 

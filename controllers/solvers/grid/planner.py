@@ -41,7 +41,7 @@ class GridPlanner(Planner):
         if measured > 1:
             after = self.program.through_measured(seen, self.paths(seen), after)
         net_kw = forecast.measured_kw[:1] if measured else issued[:, seen.step - forecast.issue.step]
-        return self.holding(self._first_step(seen.step, seen.state.stored_kwh, after, net_kw), seen)
+        return self.holding(self.first_step(seen.step, seen.state.stored_kwh, after, net_kw), seen)
 
     def _plan(self, seen: Observation) -> Window:
         issue, count = seen.forecast.issue, self.options.scenarios
@@ -52,7 +52,8 @@ class GridPlanner(Planner):
         self.tables = self.program.sweep(self.stages(seen.step, issued[:, window.columns]), terminal, kept)[1]
         return window
 
-    def _first_step(self, step: int, stored_kwh: float, after: Array, net_kw: Array) -> float:
+    def first_step(self, step: int, stored_kwh: float, after: Array, net_kw: Array) -> float:
+        """The power to apply, from each path's cost-to-go after the step and its net load in it."""
         best_power = self.program.best_power
         if not self.options.average:
             weights = np.full(len(net_kw), 1 / len(net_kw))
@@ -63,21 +64,27 @@ class GridPlanner(Planner):
         )
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        """Only each segment's last cost-to-go is kept; its others are found again on the way forward."""
-        program, stages = self.program, self.stages(0, net_kw[None, :])
+        return [Decision(battery_kw=power) for power in self.schedule(0, state, net_kw)[0].tolist()]
+
+    def schedule(self, first: int, state: State, net_kw: Array) -> tuple[Array, Array]:
+        """The best battery power in the steps from `first` on, and the energy that each of them leaves.
+
+        Only each segment's last cost-to-go is kept; its others are found again on the way forward.
+        """
+        program, stages = self.program, self.stages(first, net_kw[None, :])
         length = max(KEPT_VALUES // self.options.charge_levels, 1)
         starts = range(0, len(net_kw), length)
-        terminals = [program.terminal(1, self.terminal(len(net_kw)))]
+        terminals = [program.terminal(1, self.terminal(first + len(net_kw)))]
         for start in reversed(starts[1:]):
             terminals.append(program.sweep(stages.part(start, length), terminals[-1], 0)[0])
-        schedule = []
+        battery_kw, stored_kwh = np.empty((2, len(net_kw)))
         for start in starts:
             tables = program.sweep(stages.part(start, length), terminals.pop(), length)[1]
             for step in range(start, start + len(tables)):
-                now_kw = stages.net_kw[step]
-                power = program.best_power(step, state.stored_kwh, tables[step - start, 0], now_kw, CERTAIN)
-                schedule.append(Decision(battery_kw=power))
+                now_kw, after = stages.net_kw[step], tables[step - start, 0]
+                power = program.best_power(first + step, state.stored_kwh, after, now_kw, CERTAIN)
                 now = Conditions(float(now_kw[0]), 0.0, np.nan, self.setting.hours)
-                state = self.setting.plant.step(state, schedule[-1], now)
+                state = self.setting.plant.step(state, Decision(battery_kw=power), now)
+                battery_kw[step], stored_kwh[step] = power, state.stored_kwh
             del tables
-        return schedule
+        return battery_kw, stored_kwh

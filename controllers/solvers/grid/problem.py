@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.controller import Setting
-from controllers.solvers.storage_model import StorageModel, paid_sell_price, penalty_price
+from controllers.solvers.storage_model import StorageModel, exports_barred, paid_sell_price, penalty_price
 from plants.parameters import Array
 
-BUY, SELL, PENALTY = range(3)
-"""The columns of a table of prices."""
+BUY, SELL, PENALTY, EXPORT_KW, CAP_KW, CAP_PRICE = range(6)
+"""The columns of a table of prices. The battery may discharge up to an export of EXPORT_KW. Under a demand charge,
+a kWh imported above CAP_KW pays CAP_PRICE."""
 TIE = 1e-9
 """Costs within this share of the price scale are equal."""
 SLACK = 1e-9
@@ -22,7 +23,7 @@ class Stages(NamedTuple):
     net_kw: Array
     """Shaped (steps, paths)."""
     prices: Array
-    """Shaped (steps, 3)."""
+    """Shaped (steps, 6)."""
     required_kwh: Array = np.empty((0, 0))
     """The reserve at the end of each step, shaped (steps, paths); empty if there is none."""
     transitions: Array = np.empty((0, 0, 0))
@@ -33,8 +34,13 @@ class Stages(NamedTuple):
 
 
 def price_table(setting: Setting) -> Array:
-    """The buy price, the sell price and the penalty of every step, shaped (steps, 3)."""
-    return np.column_stack([setting.prices.buy, paid_sell_price(setting), penalty_price(setting)])
+    """A row for every step, with no cap."""
+    plant, table = setting.plant, np.zeros((len(setting.prices.buy), 6))
+    table[:, BUY], table[:, SELL] = setting.prices.buy, paid_sell_price(setting)
+    table[:, PENALTY], table[:, CAP_KW] = penalty_price(setting), np.inf
+    if plant.battery.grid_export:
+        table[~exports_barred(setting), EXPORT_KW] = plant.grid.most_export_kw
+    return table
 
 
 def drawn_kwh(model: StorageModel, battery_kw: Array) -> Array:

@@ -4,39 +4,54 @@
     W_t(x) = E V_{t+1}(x) + reserve_price·(required_t − x)⁺
 
 W is linear between levels. The powers u are those that lead to another level, and those at which the step's cost
-has a kink or ends: exact balancing, the grid's limits, the subscribed power, the dead band and the power limits.
+has a kink or ends: exact balancing, the grid's limits, the subscribed power, the cap, the dead band and the power
+limits.
 """
 
 import numpy as np
 
-from controllers.solvers.grid.problem import SLACK, TIE, Lattice, Stages, drawn_kwh, power_kw
+from controllers.solvers.grid.problem import (
+    CAP_KW,
+    EXPORT_KW,
+    SLACK,
+    TIE,
+    Lattice,
+    Stages,
+    drawn_kwh,
+    power_kw,
+)
 from controllers.solvers.storage_model import StorageModel
 from plants.parameters import Array
 
 
 def bill(model: StorageModel, prices: Array, grid_kw: Array) -> Array:
     """What a step's exchange costs. Past the export limit PV is curtailed."""
-    buy, sell, penalty = prices
+    buy, sell, penalty, _, cap_kw, cap_price = prices
     money = buy * np.maximum(grid_kw, 0.0) + sell * np.clip(grid_kw, -model.export_kw, 0.0)
-    for limit_kw, price in ((model.import_kw, model.excess_price), (model.subscribed_kw, penalty)):
-        if np.isfinite(limit_kw):
+    hinges = (model.import_kw, model.excess_price), (model.subscribed_kw, penalty), (cap_kw, cap_price)
+    for limit_kw, price in hinges:
+        if np.isfinite(limit_kw).any():
             money += price * np.maximum(grid_kw - limit_kw, 0.0)
     return model.hours * money
 
 
 def allowed(
-    model: StorageModel, battery_kw: Array, least_net_kw: Array | float, most_net_kw: Array | float
+    model: StorageModel,
+    prices: Array,
+    battery_kw: Array,
+    least_net_kw: Array | float,
+    most_net_kw: Array | float,
 ) -> np.ndarray:
     """Whether the converter can run at a power, and the grid take it under some net load."""
-    low = -np.clip(model.import_kw - least_net_kw, 0.0, model.charge_kw)
-    high = np.clip(model.export_kw + most_net_kw, 0.0, model.discharge_kw)
+    low = -np.clip(model.charge_import_kw - least_net_kw, 0.0, model.charge_kw)
+    high = np.clip(prices[EXPORT_KW] + most_net_kw, 0.0, model.discharge_kw)
     running = (np.abs(battery_kw) >= model.least_kw - SLACK) | (battery_kw == 0)
     return running & (low - SLACK <= battery_kw) & (battery_kw <= high + SLACK)
 
 
-def _kinks_kw(model: StorageModel) -> Array:
+def _kinks_kw(model: StorageModel, prices: Array) -> Array:
     """The grid powers at which the bill changes its slope."""
-    kinks = np.array([0.0, -model.export_kw, model.import_kw, model.subscribed_kw])
+    kinks = np.array([0.0, -model.export_kw, model.import_kw, model.subscribed_kw, prices[CAP_KW]])
     return kinks[np.isfinite(kinks)]
 
 
@@ -52,7 +67,7 @@ def step_back(model: StorageModel, lattice: Lattice, net_kw: Array, prices: Arra
 
     def cost(battery_kw: Array, drawn: Array) -> Array:
         money = bill(model, prices, net_kw - battery_kw) + model.wear_per_kwh * np.maximum(drawn, 0.0)
-        return np.where(allowed(model, battery_kw, net_kw, net_kw), money, np.inf)
+        return np.where(allowed(model, prices, battery_kw, net_kw, net_kw), money, np.inf)
 
     before = np.full_like(after, np.inf)
     move_costs = cost(lattice.battery_kw[:, None], lattice.cells[:, None] * cell_kwh)
@@ -61,7 +76,7 @@ def step_back(model: StorageModel, lattice: Lattice, net_kw: Array, prices: Arra
         np.minimum(start, after[max(-cells, 0) : levels + min(-cells, 0)] + move_cost, out=start)
 
     ends_kw = np.repeat(_ends_kw(model)[:, None], paths, axis=1)
-    between_kw = np.vstack([net_kw - _kinks_kw(model)[:, None], ends_kw])
+    between_kw = np.vstack([net_kw - _kinks_kw(model, prices)[:, None], ends_kw])
     drawn = drawn_kwh(model, between_kw)
     move_costs, cells = cost(between_kw, drawn), np.clip(drawn / cell_kwh, -levels, levels)
     whole = np.ceil(cells).astype(int)
@@ -108,7 +123,7 @@ def best_power(
     The step's net load is one of `net_kw`, with the probabilities `weights`. Of equals, the nearest to their mean.
     """
     mean_kw = weights @ net_kw
-    kinks_kw = (net_kw - _kinks_kw(model)[:, None]).ravel()
+    kinks_kw = (net_kw - _kinks_kw(model, prices)[:, None]).ravel()
     to_knots_kw = power_kw(model, stored_kwh - knots_kwh)
     battery_kw = np.concatenate([[0.0, mean_kw], _ends_kw(model), kinks_kw, to_knots_kw])
     drawn = drawn_kwh(model, battery_kw)
@@ -117,6 +132,6 @@ def best_power(
     fits &= (battery_kw >= 0) | (stored_kwh < model.ceiling_kwh)
     cost = bill(model, prices, net_kw - battery_kw[:, None]) @ weights
     cost += model.wear_per_kwh * np.maximum(drawn, 0.0) + np.interp(left_kwh, knots_kwh, after)
-    cost[~(fits & allowed(model, battery_kw, net_kw.min(), net_kw.max()))] = np.inf
+    cost[~(fits & allowed(model, prices, battery_kw, net_kw.min(), net_kw.max()))] = np.inf
     best_kw = battery_kw[cost <= cost.min() + TIE * model.price_scale]
     return float(best_kw[np.abs(best_kw - mean_kw).argmin()])

@@ -1,4 +1,4 @@
-"""Economic MPC under a demand charge (Schmitt, Rodemann and Adamy). `reference` states the problem.
+"""Economic MPC under demand charges (Schmitt, Rodemann and Adamy). `reference` states the problem.
 
 The office plans in uneven steps: the study's step for the first third of the horizon, then half-hours, then
 hours. That makes 56 steps of a day in quarter-hours. A storage plant plans in even steps.
@@ -7,26 +7,34 @@ Ties go to the plan that cycles the battery least, as energy that is kept can st
 turns out worse than forecast, the battery covers what would otherwise set a new peak (section 2.3.3).
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.controller import Observation, Setting, Unsuitable
-from controllers.solvers.convex.planner import ConvexPlanner
+from controllers.controller import Observation, Setting
 from controllers.solvers.interior_point.problem import Model, Plan, Problem, comfort_limits
 from controllers.solvers.interior_point.program import Program
 from controllers.solvers.planner import FALLBACK, NO_BOUND, NoOptimum, Planner, PlannerOptions
-from controllers.solvers.storage_model import paid_sell_price, storage_model
+from controllers.solvers.storage_model import (
+    NO_RESERVE,
+    StorageModel,
+    paid_sell_price,
+    reserve_kwh,
+    storage_model,
+)
 from controllers.solvers.suitability import why_not_linear, why_prices_not_convex
 from plants import Decision, State, Storage
-from plants.accounts import TOLERANCE
 from plants.office import Office, OfficeDecision, OfficeState
 from plants.parameters import Array
+from plants.tariffs.demand import Demand, DemandCharge
 
 _CYCLING = 1e-4
 """What a storage plant's plans pay for a kWh through the battery, as a share of the highest price."""
 _CYCLING_IN_HINDSIGHT = 1e-8
+_FREE_PEAK = DemandCharge(per_kw=0.0, every="period")
+"""For an office with no demand charge."""
 
 
 def uneven_widths(steps: int, minutes: int) -> NDArray[np.int64]:
@@ -37,12 +45,23 @@ def uneven_widths(steps: int, minutes: int) -> NDArray[np.int64]:
     return np.repeat([1, half_hour, hour], [fine, half_hours, hours])
 
 
+def _why_not_office(office: Office) -> str | None:
+    for name in ("step", "accounts"):
+        if getattr(type(office), name) is not getattr(Office, name):
+            return f"{type(office).__name__} has its own {name}"
+    for name in ("grid_charging", "grid_export"):
+        if not getattr(office.battery, name):
+            return f"with plant.battery.{name} = false, the battery's limits depend on what the machines do"
+    return None
+
+
 class DemandChargePlanner(Planner):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
         self.office = setting.plant if isinstance(setting.plant, Office) else None
         air_c = setting.temperature_c if self.office else np.zeros(setting.timeline.steps)
         self.known = np.stack([air_c, setting.prices.buy, paid_sell_price(setting), np.ones(len(air_c))])
+        self.demand = setting.demand or Demand.of((_FREE_PEAK,), setting.timeline)
         self.widths = np.empty(0, np.int64)
         self.solvers: dict[str, Any] = {}
         self.planned_on_kw: list[Array] = []
@@ -51,80 +70,83 @@ class DemandChargePlanner(Planner):
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
         plant = setting.plant
-        if isinstance(plant, Office):
-            own = [
-                name
-                for name in ("step", "accounts")
-                if getattr(type(plant), name) is not getattr(Office, name)
-            ]
-            reason = f"{type(plant).__name__} has its own {own[0]}" if own else None
-        else:
-            reason = why_not_linear(setting)
+        reason = _why_not_office(plant) if isinstance(plant, Office) else why_not_linear(setting)
+        if isinstance(plant, Storage) and plant.reserve_hours and setting.future_net_kw is not None:
+            reason = reason or "a reserve that is kept only where it is free needs the simplex method"
         if reason := reason or why_prices_not_convex(
             setting, plant.battery.is_lossless, curtails=cls._may_curtail(setting)
         ):
-            return f"planning for a demand charge needs a convex problem, but {reason}; change that, or use greedy"
+            return f"planning for the office needs a convex problem, but {reason}; change that, or use greedy"
         return None
 
     @staticmethod
     def _may_curtail(setting: Setting) -> bool:
-        """Whether to reckon with curtailment at a negative price.
+        """Whether to reckon with curtailment past the export limit at a negative price.
 
         Plans price it as if the export went on, which errs on the safe side but would make hindsight no bound.
         """
         plant, net_kw = setting.plant, setting.future_net_kw
-        if plant.grid.export_limit_kw == 0 or net_kw is None:
-            return plant.grid.export_limit_kw == 0
-        chp_kw = plant.chp.electric_kw if isinstance(plant, Office) else 0.0
-        return bool(np.any((setting.prices.sell < 0) & (chp_kw - net_kw > plant.grid.most_export_kw)))
+        if net_kw is None or not isinstance(plant, Office):
+            return net_kw is not None and plant.grid.export_limit_kw is not None
+        return bool(
+            np.any((setting.prices.sell < 0) & (plant.chp.electric_kw - net_kw > plant.grid.most_export_kw))
+        )
 
-    @classmethod
-    def check(cls, setting: Setting, options: PlannerOptions) -> None:
-        if isinstance(setting.plant, Storage) and setting.plant.reserve_hours and options.keep_limits:
-            raise Unsuitable(
-                "it cannot plan for a demand charge and a reserve at once; set plant.reserve_hours = 0"
-            )
+    def linear_model(self, net_kw: Array) -> StorageModel:
+        """The battery as the program sees it, for net loads like these."""
+        return storage_model(self.setting, self.options.keep_limits or self.office is not None)
 
-    def lay_out(self, steps: int, whole_period: bool = False) -> None:
-        """Fix the planned steps, which span this many of the study's, and the model."""
-        plant, office = self.setting.plant, self.office
+    def lay_out(self, net_kw: Array, whole_period: bool = False) -> None:
+        """Fix the model and the planned steps, for paths of net load shaped like these."""
+        plant, office, steps = self.setting.plant, self.office, net_kw.shape[1]
         uneven = office and not whole_period
         widths = uneven_widths(steps, self.setting.timeline.minutes) if uneven else np.ones(steps, np.int64)
         cycling = _CYCLING_IN_HINDSIGHT if whole_period else _CYCLING
-        storage = storage_model(self.setting, self.options.keep_limits or office is not None)
-        cycling_price = (
-            office.weights.battery / office.weights.money if office else cycling * storage.price_scale
-        )
-        self.widths, self.starts = widths, np.cumsum(widths) - widths
-        hours = widths.astype(np.float64) * self.setting.hours
-        settled_kwh = plant.battery.initial_kwh if plant.battery.settle else None
+        storage = self.linear_model(net_kw)
+        self.widths, self.starts, self.span = widths, np.cumsum(widths) - widths, steps
+        resets = np.cumsum(np.pad(self.demand.resets, [(0, 0), (steps, 0)]), axis=1)
         self.model = Model(
-            storage, office, hours, plant.tariff.demand_charge_per_kw, cycling_price, settled_kwh
+            storage,
+            office,
+            hours=widths.astype(np.float64) * self.setting.hours,
+            demand_prices=self.demand.per_kw,
+            most_resets=int((resets[:, steps:] - resets[:, :-steps]).max()),
+            cycling_price=office.weights.battery / office.weights.money
+            if office
+            else cycling * storage.price_scale,
+            has_reserve=isinstance(plant, Storage) and bool(plant.reserve_hours) and self.options.keep_limits,
+            settled_kwh=plant.battery.initial_kwh if plant.battery.settle else None,
         )
 
-    def _sums(self, values: Array) -> Array:
-        """Sums over the planned steps, along the last axis. Past the end of the period they are zero."""
-        span = self.starts[-1] + self.widths[-1]
-        if values.shape[-1] < span:
-            values = np.pad(values, [(0, 0), (0, span - values.shape[-1])])
-        return np.add.reduceat(values[:, :span], self.starts, axis=1)
+    def _sums(self, values: NDArray[Any], past_the_end: float = 0) -> NDArray[Any]:
+        """Sums over the planned steps, along the last axis."""
+        if values.shape[1] < self.span:
+            values = np.pad(values, [(0, 0), (0, self.span - values.shape[1])], constant_values=past_the_end)
+        if len(self.widths) == self.span:
+            return values
+        return np.add.reduceat(values, self.starts, axis=1, dtype=values.dtype)
 
-    def problem(self, step: int, state: State, net_kw: Array) -> Problem:
+    def problem(self, step: int, state: State, peaks_kw: tuple[float, ...], net_kw: Array) -> Problem:
         """The problem from `step` on, for net loads shaped (paths, steps of the study)."""
-        stop = step + net_kw.shape[1]
-        *known, counts = self._sums(self.known[:, step:stop])
-        divisor = np.maximum(counts, 1.0)
-        air_c, buy, sell = (sums / divisor for sums in known)
+        stop, model = step + net_kw.shape[1], self.model
+        sums = self._sums(self.known[:, step:stop])
+        divisor = np.maximum(sums[3], 1.0)
+        air_c, buy, sell = sums[:3] / divisor
         coldest_c, warmest_c, building_c = air_c, air_c, 0.0
         if self.office and isinstance(state, OfficeState):
-            air_c[counts == 0], building_c = self.office.building.setpoint_c, state.building_c
-            coldest_c, warmest_c, softened = comfort_limits(self.office, building_c, air_c, self.model.hours)
+            air_c[sums[3] == 0], building_c = self.office.building.setpoint_c, state.building_c
+            coldest_c, warmest_c, softened = comfort_limits(self.office, building_c, air_c, model.hours)
             self.softened += softened
         self.plans += 1
-        within_period, battery_runs = counts / self.widths, np.ones(len(counts))
-        if self.model.settled_kwh is not None:
+        within_period, battery_runs = sums[3] / self.widths, np.ones(len(divisor))
+        if model.settled_kwh is not None:
             # Energy past the end of the period is free, and must not be settled. A step astride it counts whole.
             within_period = battery_runs = np.ceil(within_period)
+        required_kwh = NO_RESERVE
+        if model.has_reserve:
+            required_kwh = self._sums(reserve_kwh(self.setting, net_kw).T, model.storage.floor_kwh)
+        resets = self._sums(self.demand.resets[:, step:stop]).copy()
+        resets[:, 0] = False  # the peaks so far know of that one
         return Problem(
             self._sums(net_kw) / divisor,
             air_c,
@@ -136,7 +158,10 @@ class DemandChargePlanner(Planner):
             warmest_c,
             state.stored_kwh,
             building_c,
-            state.peak_kw,
+            required_kwh,
+            peaks_kw if self.setting.demand else (state.peak_kw,),
+            self._sums(self.demand.counts[:, step:stop], True),
+            resets,
             self.terminal(stop),
         )
 
@@ -155,63 +180,45 @@ class DemandChargePlanner(Planner):
         return self.solvers["reference"].solve(problem)
 
     def decide(self, seen: Observation) -> Decision:
+        net_kw = self.paths(seen)
         if not len(self.widths):
-            self.lay_out(seen.forecast.steps)
-        problem = self.problem(seen.step, seen.state, self.paths(seen))
+            self.lay_out(net_kw)
         if self.office:
             sums_kw, counts = self._sums(np.stack([seen.forecast.mean, np.ones(seen.forecast.steps)]))
             self.planned_on_kw.append(sums_kw[counts > 0] / counts[counts > 0])
+        problem = self.problem(seen.step, seen.state, seen.peaks_kw, net_kw)
         if (plan := self.solve(problem)) is None:
             return FALLBACK
-        battery_kw, *machines_kw = (float(each[:, 0].sum()) / len(each) for each in plan[1:])
-        return self._decision(float(seen.forecast.mean[0]), seen.state.peak_kw, battery_kw, *machines_kw)
+        counts = self.setting.demand.counts[:, seen.step].tolist()
+        peak_kw = min(itertools.compress(seen.peaks_kw, counts), default=None)
+        return self._decision(float(seen.forecast.mean[0]), peak_kw, *self.first_step(seen, problem, plan))
+
+    def first_step(self, seen: Observation, problem: Problem, plan: Plan) -> list[float]:
+        """The power of the battery and of each machine."""
+        return [float(each[:, 0].sum()) / len(each) for each in plan.powers_kw]
 
     def _decision(
-        self,
-        net_kw: float,
-        peak_kw: float,
-        battery_kw: float,
-        chp_kw: float,
-        boiler_kw: float,
-        cooling_kw: float,
+        self, net_kw: float, peak_kw: float | None, battery_kw: float, *machines_kw: float
     ) -> Decision:
-        chiller_kw = cooling_kw / self.office.chiller.efficiency_ratio if self.office else 0.0
-        grid_kw = net_kw + chiller_kw - chp_kw - battery_kw
-        held: dict[str, Any] = (
-            {"battery_kw": battery_kw} if self.options.hold == "battery" else {"grid_kw": grid_kw}
-        )
-        held["peak_kw"] = max(peak_kw, grid_kw) if self.model.demand_price else None
-        return (
-            OfficeDecision(**held, chp_kw=chp_kw, boiler_kw=boiler_kw, cooling_kw=cooling_kw)
-            if self.office
-            else Decision(**held)
-        )
+        """`peak_kw` is the lowest peak so far of the charges that count this step."""
+        held: dict[str, Any] = {}
+        if self.office:
+            held["chp_kw"], held["boiler_kw"], held["cooling_kw"] = machines_kw
+            net_kw = net_kw + held["cooling_kw"] / self.office.chiller.efficiency_ratio - held["chp_kw"]
+        grid_kw = net_kw - battery_kw
+        held |= {"battery_kw": battery_kw} if self.options.hold == "battery" else {"grid_kw": grid_kw}
+        held["peak_kw"] = None if peak_kw is None else max(peak_kw, grid_kw)
+        return (OfficeDecision if self.office else Decision)(**held)
+
+    def whole_plan(self, state: State, net_kw: Array) -> Plan:
+        self.lay_out(net_kw[None, :], whole_period=True)
+        if (plan := self.solve(self.problem(0, state, self.demand.initial_kw, net_kw[None, :]))) is None:
+            raise NoOptimum(NO_BOUND)
+        return plan
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        self.lay_out(len(net_kw), whole_period=True)
-        if (plan := self.solve(self.problem(0, state, net_kw[None, :]))) is None:
-            raise NoOptimum(NO_BOUND)
-        if under_peak := self._reserve_planner(float((net_kw - plan.battery_kw[0]).max()), state):
-            return under_peak.whole_period(state, net_kw)
-        steps = np.vstack([net_kw, *plan[1:]]).T.tolist()
-        return [self._decision(net, state.peak_kw, *powers) for net, *powers in steps]
-
-    def _reserve_planner(self, planned_kw: float, state: State) -> Planner | None:
-        """With the best peak as its import limit, the convex planner finds as cheap a plan that minds the reserve.
-
-        There is none where the import passes the real limit, or the prices do not suit that planner.
-        """
-        plant, limit_kw = self.setting.plant, self.model.storage.import_kw
-        if not (isinstance(plant, Storage) and plant.reserve_hours) or planned_kw > limit_kw + TOLERANCE:
-            return None
-        if why_prices_not_convex(self.setting, plant.battery.is_lossless):
-            return None
-        planner = ConvexPlanner(self.setting, self.options)
-        planner.model = planner.model._replace(
-            import_kw=min(max(planned_kw, state.peak_kw), limit_kw),
-            excess_price=storage_model(self.setting, keep_limits=True).excess_price,
-        )
-        return planner
+        steps = np.vstack([net_kw, *self.whole_plan(state, net_kw).powers_kw]).T.tolist()
+        return [self._decision(net, None, *powers) for net, *powers in steps]
 
     def totals(self, net_kw: Array) -> dict[str, float]:
         if not self.office:

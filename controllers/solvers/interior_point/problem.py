@@ -1,10 +1,11 @@
-"""The data of one plan under a demand charge. All prices are in money; the office's weights are divided by
+"""The data of one plan under demand charges. All prices are in money; the office's weights are divided by
 its weight on money."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.solvers.storage_model import StorageModel
 from plants.accounts.settlement import Settlement
@@ -23,9 +24,13 @@ class Model:
     office: Office | None
     hours: Array
     """The length of each planned step."""
-    demand_price: float
+    demand_prices: Array
+    """For each demand charge."""
+    most_resets: int
+    """How often one of them may start a new billing period within a plan."""
     cycling_price: float
     """For each kWh into or out of the battery."""
+    has_reserve: bool = False
     settled_kwh: float | None = None
     """The level against which stored energy is settled, if it is. Its terminal cost has a kink there."""
 
@@ -36,6 +41,23 @@ class Model:
     def most_excess_kw(self, net_kw: Array) -> Array:
         """How far past the import limit a plan may go: for the load and the chiller, but not to charge."""
         return np.maximum(net_kw + self.most_chiller_kw - self.storage.import_kw, 0.0)
+
+    def most_battery_kw(self, problem: "Problem", shared: bool) -> tuple[Array, Array]:
+        """The most charge and discharge in each step. A shared step may break a rule in some scenarios."""
+        storage, runs = self.storage, problem.battery_runs
+        charge_kw, discharge_kw = storage.charge_kw * runs, storage.discharge_kw * runs
+        if storage.charge_import_kw < storage.import_kw:
+            charge_kw = _within(charge_kw, -problem.net_kw, shared)
+        if storage.discharge_export_kw < storage.export_kw:
+            discharge_kw = _within(discharge_kw, problem.net_kw, shared)
+        return charge_kw, discharge_kw
+
+
+def _within(most_kw: Array, there_kw: Array, shared: bool) -> Array:
+    allowed_kw = np.minimum(np.maximum(there_kw, 0.0), most_kw)
+    if shared:
+        allowed_kw[:, 0] = allowed_kw[:, 0].max()
+    return allowed_kw
 
 
 class Problem(NamedTuple):
@@ -52,19 +74,29 @@ class Problem(NamedTuple):
     warmest_c: Array
     stored_kwh: float
     building_c: float
-    peak_kw: float
+    required_kwh: Array
+    """The reserve, shaped like `net_kw`; empty if there is none."""
+    peaks_kw: tuple[float, ...]
+    """What each demand charge bills so far."""
+    counts: NDArray[np.bool_]
+    """As in `Demand`, like `resets`: shaped (charges, steps). The first step resets nothing."""
+    resets: NDArray[np.bool_]
     terminal: Settlement
 
 
 class Plan(NamedTuple):
-    """Each array is shaped (scenarios, steps)."""
+    """Each array is shaped (scenarios, steps). Those of the machines are empty on a storage plant."""
 
     objective: float
-    """The mean over scenarios, without the charge on the peak so far."""
+    """The mean over scenarios, without the charges on the peaks so far."""
     battery_kw: Array
-    chp_kw: Array
-    boiler_kw: Array
-    cooling_kw: Array
+    chp_kw: Array = np.empty((0, 0))
+    boiler_kw: Array = np.empty((0, 0))
+    cooling_kw: Array = np.empty((0, 0))
+
+    @property
+    def powers_kw(self) -> list[Array]:
+        return [each for each in self[1:] if each.size]
 
 
 def comfort_limits(

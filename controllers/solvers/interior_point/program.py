@@ -1,10 +1,15 @@
 """The program of `reference`, in the form that `kernels` solves. It is set up once; each step updates vectors.
 
-Each step has four equations: the power balance, the battery, the building, and the peak. The peak so far is the
-import plus a headroom, and can only rise. Tying each step to its neighbours alone keeps the factor narrow.
+Each step has an equation for the power balance, the battery, the building if there is one, and each demand charge.
+A charge's peak so far is the import plus a headroom, and can only rise. In a step that does not count, the headroom
+may be negative; where a billing period starts, the peak may fall. Tying each step to its neighbours alone keeps the
+factor narrow.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from controllers.solvers.interior_point import kernels
@@ -12,70 +17,97 @@ from controllers.solvers.interior_point.normal_matrix import analyse
 from controllers.solvers.interior_point.problem import Model, Plan, Problem
 from plants.parameters import Array
 
-CHARGE, DISCHARGE, CHP, BOILER, COOLING, BOUGHT, EXCESS, SOLD, SPILT, HEADROOM, RISE, STORED, WARMTH = range(
-    13
-)
-"""The variables. WARMTH is the building's temperature above its setpoint."""
-GAINED = WARMTH + 1
-"""One more where stored energy is settled: what the last step leaves above that level. STORED is the rest."""
-BALANCE, BATTERY, BUILDING, PEAK = range(4)
-_SHARED = slice(CHARGE, COOLING + 1)
 WARM_START = 0.9
 """How far towards the previous solution the solver starts."""
+_BALANCE, _BATTERY, _BUILDING = range(3)
+"""A step's first equations. Those of the demand charges follow."""
+_MACHINES = ("chp", "boiler", "cooling")
+
+
+def _variables(model: Model, scenarios: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each variable that this plant needs."""
+    shape, storage = (scenarios, len(model.hours)), model.storage
+    needed = {
+        **dict.fromkeys(("charge", "discharge", "bought", "sold", "stored"), True),
+        **dict.fromkeys((*_MACHINES, "warmth"), model.office is not None),  # warmth is above the setpoint
+        "excess": storage.import_kw < math.inf,
+        "spilt": storage.export_kw < math.inf,
+        "short": model.has_reserve,  # of the reserve; the battery holds `stored` less this
+    }
+    shapes: dict[str, tuple[int, ...]] = {name: shape for name in needed if needed[name]}
+    shapes |= dict.fromkeys(("headroom", "rise"), (len(model.demand_prices), *shape))
+    if model.settled_kwh is not None:
+        shapes["gained"] = scenarios, 1  # what the last step leaves above that level; `stored` is the rest
+    return shapes
 
 
 class Program:
     def __init__(self, model: Model, scenarios: int, shared: bool) -> None:
-        self.model, steps = model, len(model.hours)
-        self.shape = GAINED + (model.settled_kwh is not None), scenarios, steps
+        self.model, self.shared, steps = model, shared, len(model.hours)
+        self.shapes = _variables(model, scenarios)
+        self.controls = [name for name in ("charge", "discharge", *_MACHINES) if name in self.shapes]
+        self.imports = [name for name in ("bought", "excess") if name in self.shapes]
+
         # A scenario's equations run from its last step to its first, and then tie it to the scenario before.
-        ties = _SHARED.stop if shared and scenarios > 1 else 0
-        firsts = np.arange(scenarios)[:, None] * (4 * steps + ties)
-        self.rows = firsts + 4 * np.arange(steps)[::-1] + np.arange(4)[:, None, None]
-        tie_rows = firsts[1:] + 4 * steps + np.arange(ties)
-        self.curvature, self.price, self.low, self.high = np.zeros((4, *self.shape))
-        self.x, (self.y, self.rhs) = np.zeros(self.shape), np.zeros((2, scenarios * (4 * steps + ties)))
+        self.first_peak = _BUILDING + (model.office is not None)
+        equations = self.first_peak + len(model.demand_prices)
+        ties = len(self.controls) if shared and scenarios > 1 else 0
+        firsts = np.arange(scenarios)[:, None] * (equations * steps + ties)
+        self.rows = firsts + equations * np.arange(steps)[::-1] + np.arange(equations)[:, None, None]
+        self.y, rhs = np.zeros((2, scenarios * (equations * steps + ties)))
+
+        self.x, curvature, price, low, high = np.zeros((5, sum(map(math.prod, self.shapes.values()))))
+        self.vectors = kernels.Vectors(curvature, price, rhs, low, high)
+        self.solution, self.price, self.low, self.high = map(self._by_name, (self.x, price, low, high))
         self.warmth, self.iterations = 0.0, 0
-        self.pattern = analyse(self._matrix(tie_rows))
+        self.pattern = analyse(self._matrix(firsts[1:] + equations * steps + np.arange(ties)))
         self._set_constants()
+
+    def _by_name(self, vector: NDArray) -> dict[str, NDArray]:
+        """A view of each variable's part of a vector."""
+        parts = np.split(vector, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1])
+        return {name: part.reshape(self.shapes[name]) for name, part in zip(self.shapes, parts, strict=True)}
 
     def _matrix(self, tie_rows: np.ndarray) -> sparse.csc_array:
         storage, office, hours = self.model.storage, self.model.office, self.model.hours
-        now: dict[tuple[int, int], float | Array] = {
-            **{(BALANCE, supply): 1.0 for supply in (DISCHARGE, BOUGHT, EXCESS)},
-            **{(BALANCE, demand): -1.0 for demand in (CHARGE, SOLD, SPILT)},
-            (BATTERY, STORED): 1.0,
-            (BATTERY, CHARGE): -hours * storage.charge_efficiency,
-            (BATTERY, DISCHARGE): hours / storage.discharge_efficiency,
-            **{(PEAK, part): 1.0 for part in (BOUGHT, EXCESS, HEADROOM)},
-            (PEAK, RISE): -1.0,
-        }
-        before: dict[tuple[int, int], float | Array] = {
-            (BATTERY, STORED): -1.0,
-            **{(PEAK, part): -1.0 for part in (BOUGHT, EXCESS, HEADROOM)},
-        }
-        if self.model.settled_kwh is not None:
-            now[BATTERY, GAINED] = 1.0
+        balance, battery, peaks = self.rows[_BALANCE], self.rows[_BATTERY], self.rows[self.first_peak :]
+        level = ("bought", "excess", "headroom")
+        now: list[tuple[np.ndarray, str, float | Array]] = [
+            *((balance, supply, 1.0) for supply in ("discharge", "bought", "excess", "chp")),
+            *((balance, demand, -1.0) for demand in ("charge", "sold", "spilt")),
+            (battery, "stored", 1.0),
+            (battery, "short", -1.0),
+            (battery[:, -1:], "gained", 1.0),
+            (battery, "charge", -hours * storage.charge_efficiency),
+            (battery, "discharge", hours / storage.discharge_efficiency),
+            *((peaks, part, 1.0) for part in level),
+            (peaks, "rise", -1.0),
+        ]
+        before: list[tuple[np.ndarray, str, float | Array]] = [
+            (battery, "stored", -1.0),
+            (battery, "short", 1.0),
+            *((peaks, part, -1.0) for part in level),
+        ]
         if office:  # the building's equation is in kW of heat
-            decay = np.array([office.building.decay(length) for length in hours])
+            building, decay = self.rows[_BUILDING], np.array([office.building.decay(each) for each in hours])
             heat_per_k = office.building.loss_kw_per_k / (1 - decay)
             self.first_heat_per_k = decay[0] * heat_per_k[0]
-            now |= {
-                (BALANCE, CHP): 1.0,
-                (BALANCE, COOLING): -1 / office.chiller.efficiency_ratio,
-                (BUILDING, WARMTH): heat_per_k,
-                (BUILDING, CHP): -1 / office.chp.power_to_heat,
-                (BUILDING, BOILER): -1.0,
-                (BUILDING, COOLING): 1.0,
-            }
-            before[BUILDING, WARMTH] = -(decay * heat_per_k)[1:]
-        columns = np.arange(self.x.size).reshape(self.shape)
-        tied = columns[: tie_rows.shape[1], :, 0].T
+            now += [
+                (balance, "cooling", -1 / office.chiller.efficiency_ratio),
+                (building, "warmth", heat_per_k),
+                (building, "chp", -1 / office.chp.power_to_heat),
+                (building, "boiler", -1.0),
+                (building, "cooling", 1.0),
+            ]
+            before.append((building, "warmth", -(decay * heat_per_k)[1:]))
+        columns = self._by_name(np.arange(self.x.size))
+        tied = np.column_stack([columns[name][:, 0] for name in self.controls])[:, : tie_rows.shape[1]]
         terms = [
-            *((self.rows[row], columns[column], value) for (row, column), value in now.items()),
+            *((rows, columns[name], value) for rows, name, value in now if name in columns),
             *(
-                (self.rows[row, :, 1:], columns[column, :, :-1], value)
-                for (row, column), value in before.items()
+                (rows[..., 1:], columns[name][..., :-1], value)
+                for rows, name, value in before
+                if name in columns
             ),
             (tie_rows, tied[1:], 1.0),
             (tie_rows, tied[:-1], -1.0),
@@ -84,73 +116,95 @@ class Program:
             np.concatenate([np.broadcast_to(term[part], term[0].shape).ravel() for term in terms])
             for part in range(3)
         )
-        return sparse.csc_array((values, (rows, places)), shape=(len(self.rhs), self.x.size))
+        return sparse.csc_array((values, (rows, places)), shape=(len(self.y), self.x.size))
 
     def _set_constants(self) -> None:
-        storage, office, hours = self.model.storage, self.model.office, self.model.hours
-        self.price[CHARGE] = hours * self.model.cycling_price
-        self.price[DISCHARGE] = hours * (
-            self.model.cycling_price + storage.wear_per_kwh / storage.discharge_efficiency
+        model, price, high = self.model, self.price, self.high
+        storage, office, hours = model.storage, model.office, model.hours
+        price["charge"][:] = hours * model.cycling_price
+        price["discharge"][:] = hours * (
+            model.cycling_price + storage.wear_per_kwh / storage.discharge_efficiency
         )
-        self.price[RISE] = self.model.demand_price
-        self.low[STORED], self.high[STORED] = storage.floor_kwh, storage.ceiling_kwh
-        if (settled_kwh := self.model.settled_kwh) is not None:
-            self.high[STORED, :, -1], self.high[GAINED, :, -1] = (
-                settled_kwh,
-                storage.ceiling_kwh - settled_kwh,
+        price["rise"][:] = model.demand_prices[:, None, None]
+        self.low["stored"][:], high["stored"][:] = storage.floor_kwh, storage.ceiling_kwh
+        if model.settled_kwh is not None:
+            high["stored"][:, -1], high["gained"][:] = (
+                model.settled_kwh,
+                storage.ceiling_kwh - model.settled_kwh,
             )
-        self.most_demand_kw = storage.charge_kw + self.model.most_chiller_kw
+        if model.has_reserve:
+            price["short"][:] = storage.reserve_price
+        self.most_demand_kw = storage.charge_kw + model.most_chiller_kw
         self.most_supply_kw = storage.discharge_kw + (office.chp.electric_kw if office else 0.0)
         if office:
-            self.curvature[WARMTH] = 2 * hours * office.weights.comfort / office.weights.money
-            self.high[CHP], self.high[BOILER] = office.chp.electric_kw, office.boiler.heat_kw
-            self.high[COOLING] = office.chiller.cooling_kw
+            curvature = self._by_name(self.vectors.curvature)["warmth"]
+            curvature[:] = 2 * hours * office.weights.comfort / office.weights.money
+            high["chp"][:], high["boiler"][:] = office.chp.electric_kw, office.boiler.heat_kw
+            high["cooling"][:] = office.chiller.cooling_kw
 
-    def update(self, problem: Problem) -> kernels.Vectors:
-        storage, office, price, high = self.model.storage, self.model.office, self.price, self.high
-        net_kw, paid_hours = problem.net_kw, self.model.hours * problem.within_period
-        price[BOUGHT] = problem.buy * paid_hours
-        price[EXCESS] = price[BOUGHT] + storage.excess_price * self.model.hours
-        price[SOLD] = -problem.sell * paid_hours
-        price[SPILT] = np.maximum(price[SOLD], 0.0)
-        price[STORED, :, -1] = -problem.terminal.missing_price
-        if self.model.settled_kwh is not None:
-            price[GAINED, :, -1] = -problem.terminal.gained_price
-        high[CHARGE] = storage.charge_kw * problem.battery_runs
-        high[DISCHARGE] = storage.discharge_kw * problem.battery_runs
+    def update(self, problem: Problem) -> None:
+        model, price, high, rhs = self.model, self.price, self.high, self.vectors.rhs
+        storage, office = model.storage, model.office
+        net_kw, paid_hours = problem.net_kw, model.hours * problem.within_period
+        price["bought"][:], price["sold"][:] = problem.buy * paid_hours, -problem.sell * paid_hours
+        price["stored"][:, -1] = -problem.terminal.missing_price
+        if model.settled_kwh is not None:
+            price["gained"][:] = -problem.terminal.gained_price
+        high["charge"][:], high["discharge"][:] = model.most_battery_kw(problem, self.shared)
+        if model.has_reserve:
+            self.low["stored"][:], high["short"][:] = (
+                problem.required_kwh,
+                problem.required_kwh - storage.floor_kwh,
+            )
 
         # Every variable needs a finite range. These lie a little past what the machines can reach.
         most_import_kw = 1.05 * np.maximum(net_kw + self.most_demand_kw, 0.0)
         most_export_kw = 1.05 * np.maximum(self.most_supply_kw - net_kw, 0.0)
-        high[BOUGHT], high[EXCESS] = (
-            np.minimum(most_import_kw, storage.import_kw),
-            self.model.most_excess_kw(net_kw),
-        )
-        high[SOLD] = np.minimum(most_export_kw, storage.export_kw)
-        high[SPILT] = most_export_kw - high[SOLD]
+        np.minimum(most_import_kw, storage.import_kw, out=high["bought"])
+        np.minimum(most_export_kw, storage.export_kw, out=high["sold"])
+        if "excess" in high:
+            price["excess"][:] = price["bought"] + storage.excess_price * model.hours
+            high["excess"][:] = model.most_excess_kw(net_kw)
+        if "spilt" in high:
+            price["spilt"][:], high["spilt"][:] = (
+                np.maximum(price["sold"], 0.0),
+                most_export_kw - high["sold"],
+            )
         highest_kw = float(most_import_kw.max())
-        high[HEADROOM], high[RISE] = (
-            1.05 * max(highest_kw, problem.peak_kw),
-            max(highest_kw - problem.peak_kw, 0.0),
-        )
+        for charge in range(len(problem.peaks_kw)):
+            self._update_peak(problem, charge, highest_kw)
 
-        self.rhs[self.rows[BALANCE]] = net_kw
-        self.rhs[self.rows[BATTERY, :, 0]] = problem.stored_kwh
-        self.rhs[self.rows[PEAK, :, 0]] = problem.peak_kw
+        rhs[self.rows[_BALANCE]] = net_kw
+        rhs[self.rows[_BATTERY, :, 0]] = problem.stored_kwh
         if office:
             setpoint_c = office.building.setpoint_c
-            price[CHP], price[BOILER] = office.chp_price * paid_hours, office.boiler_price * paid_hours
-            self.low[WARMTH], high[WARMTH] = problem.coldest_c - setpoint_c, problem.warmest_c - setpoint_c
+            price["chp"][:], price["boiler"][:] = (
+                office.chp_price * paid_hours,
+                office.boiler_price * paid_hours,
+            )
+            self.low["warmth"][:] = problem.coldest_c - setpoint_c
+            high["warmth"][:] = problem.warmest_c - setpoint_c
             gain_kw = office.building.loss_kw_per_k * (problem.air_c - setpoint_c)
             gain_kw[0] += self.first_heat_per_k * (problem.building_c - setpoint_c)
-            self.rhs[self.rows[BUILDING]] = gain_kw
-        return kernels.Vectors(
-            self.curvature.ravel(), price.ravel(), self.rhs, self.low.ravel(), high.ravel()
-        )
+            rhs[self.rows[_BUILDING]] = gain_kw
+
+    def _update_peak(self, problem: Problem, charge: int, highest_kw: float) -> None:
+        """The rises add up to the last billing period's peak. Each earlier one's is priced in its last step."""
+        peak_kw, price, low, high = problem.peaks_kw[charge], self.price, self.low, self.high
+        most_kw, per_kw = 1.05 * max(highest_kw, peak_kw), self.model.demand_prices[charge]
+        self.vectors.rhs[self.rows[self.first_peak + charge, :, 0]] = peak_kw
+        low["headroom"][charge], high["headroom"][charge] = (problem.counts[charge] - 1.0) * most_kw, most_kw
+        low["rise"][charge], high["rise"][charge] = 0.0, max(highest_kw - peak_kw, 0.0)
+        price["headroom"][charge] = 0.0
+        for step in problem.resets[charge].nonzero()[0].tolist():
+            low["rise"][charge, :, step], high["rise"][charge, :, step:] = -most_kw, most_kw
+            for part in (price["headroom"][charge], *(price[name] for name in self.imports)):
+                part[:, step - 1] += per_kw
 
     def solve(self, problem: Problem) -> Plan | None:
         """The optimal plan, or None if the solver reaches it neither from the previous one nor from afresh."""
-        vectors, x = self.update(problem), self.x.ravel()
+        self.update(problem)
+        vectors, x, solution = self.vectors, self.x, self.solution
         self.iterations = kernels.solve(self.pattern, vectors, x, self.y, self.warmth)
         if self.iterations < 0:
             x[:], self.y[:] = 0.0, 0.0
@@ -159,6 +213,6 @@ class Program:
                 return self.solve(problem)
             return None
         self.warmth = WARM_START
-        objective = float((0.5 * vectors.curvature * x + vectors.price) @ x) / self.shape[1]
-        charge, discharge, chp, boiler, cooling = self.x[_SHARED].copy()
-        return Plan(objective, discharge - charge, chp, boiler, cooling)
+        objective = float((0.5 * vectors.curvature * x + vectors.price) @ x) / len(problem.net_kw)
+        machines_kw = (solution[name].copy() for name in self.controls[2:])
+        return Plan(objective, solution["discharge"] - solution["charge"], *machines_kw)

@@ -1,7 +1,8 @@
 """The quadratic program in cvxpy, parametrised, for Clarabel (Schmitt, Rodemann and Adamy, eq. 2 to 9).
 
     minimise    Σ Δt·(bill(grid) + gas + comfort·(θ − setpoint)² + cycling·|battery| + wear)
-                + demand_price·max(0, max grid − peak so far) + terminal(stored[−1])
+                + Σ over billing periods of  demand_price·max(0, max of grid in its hours − its peak so far)
+                + Σ reserve_price·(required − stored)⁺ + terminal(stored[−1])
     subject to  grid = net + chiller − chp − battery
                 the battery's and the building's dynamics and limits
 
@@ -22,19 +23,20 @@ MOST_ITERATIONS = 200
 
 class Reference:
     def __init__(self, model: Model, scenarios: int, shared: bool) -> None:
-        self.model = model
+        self.model, self.shared = model, shared
         storage, shape = model.storage, (scenarios, len(model.hours))
         self.hours = np.broadcast_to(model.hours, shape)
         self.given = {
             name: cp.Parameter(shape) for name in ("net", "air", "coldest", "warmest", "most_excess")
         }
         self.given |= {name: cp.Parameter(shape) for name in ("buy", "sell", "spill", "paid_hours")}
-        self.given |= {name: cp.Parameter() for name in ("stored", "building", "peak", "gained_price")}
-        self.given |= {"battery_runs": cp.Parameter(shape), "missing_premium": cp.Parameter(nonneg=True)}
+        self.given |= {name: cp.Parameter() for name in ("stored", "building", "gained_price")}
+        self.given |= {name: cp.Parameter(shape) for name in ("most_charge", "most_discharge", "required")}
+        self.given["missing_premium"] = cp.Parameter(nonneg=True)
         given = self.given
 
         charge, discharge, bought, sold = (cp.Variable(shape, nonneg=True) for _ in range(4))
-        stored, rise = cp.Variable(shape), cp.Variable((scenarios, 1), nonneg=True)
+        stored = cp.Variable(shape)
         drawn = cp.multiply(self.hours, discharge) / storage.discharge_efficiency
         gained = cp.multiply(self.hours, charge) * storage.charge_efficiency - drawn
         self.controls = [discharge - charge]
@@ -42,9 +44,8 @@ class Reference:
             stored == _before(stored, given["stored"]) + gained,
             stored >= storage.floor_kwh,
             stored <= storage.ceiling_kwh,
-            charge <= storage.charge_kw * given["battery_runs"],
-            discharge <= storage.discharge_kw * given["battery_runs"],
-            bought <= given["peak"] + rise,
+            charge <= given["most_charge"],
+            discharge <= given["most_discharge"],
         ]
         cost = (
             cp.multiply(given["buy"], bought)
@@ -68,7 +69,15 @@ class Reference:
         self.constraints.append(grid == bought - sold)
         if shared and scenarios > 1:
             self.constraints += [each[1:, 0] == each[:-1, 0] for each in tied]
-        total = cp.sum(cost) + model.demand_price * cp.sum(rise)
+        if model.has_reserve:
+            cost += storage.reserve_price * cp.pos(given["required"] - stored)
+        total = cp.sum(cost)
+        for index, price in enumerate(model.demand_prices):
+            rise = cp.Variable((scenarios, model.most_resets + 1), nonneg=True)
+            free = given[f"free_{index}"] = cp.Parameter(shape)
+            billed_in = given[f"billed_in_{index}"] = cp.Parameter((model.most_resets + 1, shape[1]))
+            self.constraints.append(bought <= free + rise @ billed_in)
+            total += price * cp.sum(rise)
         total -= given["gained_price"] * cp.sum(stored[:, -1])
         if model.settled_kwh is not None:
             total -= given["missing_premium"] * cp.sum(cp.minimum(stored[:, -1], model.settled_kwh))
@@ -103,6 +112,7 @@ class Reference:
     def solve(self, problem: Problem) -> Plan | None:
         """The optimal plan, or None if Clarabel does not reach it."""
         paid_hours = self.model.hours * problem.within_period
+        most_charge_kw, most_discharge_kw = self.model.most_battery_kw(problem, self.shared)
         values: dict[str, Array | float] = {
             "net": problem.net_kw,
             "air": problem.air_c,
@@ -115,18 +125,27 @@ class Reference:
             "paid_hours": paid_hours,
             "stored": problem.stored_kwh,
             "building": problem.building_c,
-            "peak": problem.peak_kw,
-            "battery_runs": problem.battery_runs,
+            "most_charge": most_charge_kw,
+            "most_discharge": most_discharge_kw,
+            "required": problem.required_kwh if self.model.has_reserve else 0.0,
             "gained_price": problem.terminal.gained_price,
             "missing_premium": problem.terminal.missing_price - problem.terminal.gained_price,
         }
+        out_of_reach_kw = (
+            1 + max(problem.net_kw.max(), 0) + self.model.storage.charge_kw + self.model.most_chiller_kw
+        )
+        for index, peak_kw in enumerate(problem.peaks_kw):
+            period, counts = np.cumsum(problem.resets[index]), problem.counts[index]
+            values[f"free_{index}"] = np.where(counts, peak_kw * (period == 0), out_of_reach_kw)
+            values[f"billed_in_{index}"] = (
+                counts * (period == np.arange(self.model.most_resets + 1.0)[:, None]) * 1.0
+            )
         for name, parameter in self.given.items():
             parameter.value = np.broadcast_to(values[name], parameter.shape)
         # A long plan is solved once, and parametrising it would cost far more than it saves.
         if not _solved(self.program, once=problem.net_kw.size > 1000):
             return None
-        controls = [each.value for each in self.controls] + [np.zeros_like(problem.net_kw)] * 3
-        return Plan(float(self.program.value), *controls[:4])
+        return Plan(float(self.program.value), *(each.value for each in self.controls))
 
 
 def _solved(program: cp.Problem, once: bool) -> bool:

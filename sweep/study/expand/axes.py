@@ -64,7 +64,7 @@ def expand_axes(
 def _least_size(name: str, given: Any) -> int:
     """What can be told of a named or replicate axis without expanding it."""
     if not isinstance(given, Mapping):
-        return len(given) if is_swept(given) else 1
+        return len(given) if is_swept(name, given) else 1
     if "count" in given:
         return checked_count(name, given["count"])
     ranges = {key: value for key, value in dotted(given).items() if is_range(value) and "count" in value}

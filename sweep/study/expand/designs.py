@@ -19,7 +19,7 @@ def cases(name: str, tables: Sequence[Mapping[str, Any]]) -> list[Assignments]:
     """A point for each table. One that holds lists or ranges stands for their grid."""
     points: list[Assignments] = []
     for table in map(dotted, tables):
-        swept = {key: value for key, value in table.items() if is_swept(value)}
+        swept = {key: value for key, value in table.items() if is_swept(key, value)}
         check_size(f"sweep.{name}", {key: size_of(f"{name}.{key}", value) for key, value in swept.items()})
         for values in itertools.product(*(values_of(f"{name}.{key}", each) for key, each in swept.items())):
             points.append(table | dict(zip(swept, values, strict=True)))

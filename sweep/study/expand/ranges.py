@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.study.read.sweep_table import is_swept
+from sweep.study.read.sweep_table import is_rules, is_swept
 
 MOST_RUNS = 10_000_000
 """A larger grid is refused before it is expanded."""
@@ -56,7 +56,11 @@ def size_of(place: str, values: Any) -> int:
         form = "{ from = 0, to = 2, count = 5 }"
         check_range(place, values, {"from", "to", "count"}, {"log", "whole"}, form)
         return checked_count(place, values["count"])
-    if not (is_swept(values) and len(values)):
+    if values and is_rules(place, values):
+        raise StudyError(
+            f"sweep.{place}: this list is one value; sweep a list of such lists, like [[…], […]]"
+        )
+    if not (is_swept(place, values) and len(values)):
         raise StudyError(f"sweep.{place}: give a list of values such as [1, 2], or {{ from, to, count }}")
     return len(values)
 

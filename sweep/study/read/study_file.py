@@ -59,7 +59,7 @@ def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: A
     before_overrides = dict(fixed), dict(swept)
     for key, value in overrides.items():
         key = key.removeprefix("sweep.")
-        if is_swept(value):
+        if is_swept(key, value):
             swept[key] = value
         else:
             swept = {other: values for other, values in swept.items() if not within(other, key)}

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from plants.tariffs.price_forms import PriceRule
+from plants.tariffs.times import Times
 from sweep.study.keys import SECTIONS, Assignments
 
 REPLICATES = ("seed", "window")
@@ -12,12 +14,22 @@ def is_range(value: Any) -> bool:
     return isinstance(value, Mapping) and bool({"from", "to", "count"} & value.keys())
 
 
-def is_swept(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or is_range(value)
+def is_rules(key: str, value: Any) -> bool:
+    """Whether a list is one value: the rules of a price, or the demand charges."""
+    if not (isinstance(value, list | tuple) and all(isinstance(each, Mapping | Times) for each in value)):
+        return False
+    if key.endswith(("tariff.buy", "tariff.sell", "tariff.buy_fee")):  # else a list of tables of start times
+        return any(isinstance(each, Times) or each.keys() & PriceRule.model_fields.keys() for each in value)
+    return key.endswith("tariff.demand_charges")
 
 
-def _holds_a_sweep(value: Any) -> bool:
-    return is_swept(value) or (isinstance(value, Mapping) and any(map(_holds_a_sweep, value.values())))
+def is_swept(key: str, value: Any) -> bool:
+    return (isinstance(value, list | tuple | range) and not is_rules(key, value)) or is_range(value)
+
+
+def _holds_a_sweep(key: str, value: Any) -> bool:
+    inner = value.items() if isinstance(value, Mapping) else ()
+    return is_swept(key, value) or any(_holds_a_sweep(f"{key}.{name}", each) for name, each in inner)
 
 
 def dotted(table: Mapping[str, Any], prefix: str = "") -> Assignments:
@@ -26,7 +38,9 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> Assignments:
     for name, value in table.items():
         key = f"{prefix}{name}"
         opens = (
-            isinstance(value, Mapping) and not is_range(value) and (key in SECTIONS or _holds_a_sweep(value))
+            isinstance(value, Mapping)
+            and not is_range(value)
+            and (key in SECTIONS or _holds_a_sweep(key, value))
         )
         flat |= dotted(value, f"{key}.") if opens else {key: value}
     return flat

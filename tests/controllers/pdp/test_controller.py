@@ -14,6 +14,7 @@ from forecasts.sources.perfect import Perfect
 from plants import Storage
 from plants.campus import Campus
 from tests.controllers.enumeration import cost_of, lossy_plant, setting_of, site_with, wild_prices
+from tests.controllers.strategies import under_rules
 from tests.rigs import run_once, synthetic_site
 
 
@@ -41,7 +42,9 @@ def test_schedule_has_the_least_expected_cost_of_all(seed, solver):
 @pytest.mark.parametrize("seed", range(40))
 def test_kernel_gives_the_reference_schedule(seed):
     rng = np.random.default_rng(seed)
-    setting = setting_of(lossy_plant(rng), 12, **(wild_prices(rng, 12) if seed % 2 else {}))
+    setting = setting_of(
+        under_rules(lossy_plant(rng), seed // 5), 12, **(wild_prices(rng, 12) if seed % 2 else {})
+    )
     model = storage_model(setting)
     stages = Stages(np.sort(rng.normal(0, 2, (12, 1)) + rng.normal(size=(12, 7))), price_table(setting))
     if seed % 3 == 0:

@@ -10,10 +10,10 @@ from tests.controllers.strategies import random_net_kw, random_setting
 POLICIES = ["full", "past_order", "time_independent"]
 
 
-def random_program(seed, policy):
+def random_program(seed, policy, rules=0):
     rng = np.random.default_rng(seed)
     steps, scenarios = int(rng.integers(1, 8)), int(rng.integers(5, 40))
-    setting = random_setting(rng, steps, settle=seed % 2 == 1)
+    setting = random_setting(rng, steps, settle=seed % 2 == 1, rules=rules)
     plant, layout = setting.plant, layout_of(policy, int(rng.integers(0, 4)), steps)
     reserve_steps = plant.reserve_steps(setting.hours)
     net_kw = rng.choice([0.2, 1.0]) * random_net_kw(rng, scenarios, steps + reserve_steps)
@@ -47,7 +47,9 @@ def solve_both(program, discard):
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("seed", range(30))
 def test_simplex_reaches_the_reference_optimum(seed, policy):
-    expected, _, cost_bound, violation, _ = solve_both(random_program(seed, policy), discard=0)
+    expected, _, cost_bound, violation, _ = solve_both(
+        random_program(seed, policy, max(seed - 20, 0)), discard=0
+    )
     assert violation == pytest.approx(expected.violation, abs=1e-6)
     assert cost_bound == pytest.approx(expected.cost_bound, abs=1e-4)
 

@@ -9,7 +9,7 @@ from controllers.hindsight import Hindsight
 from controllers.sddp import kernels, reference
 from controllers.sddp.controller import Sddp
 from controllers.sddp.cuts import Cuts
-from controllers.sddp.model import constant_efficiency_model
+from controllers.solvers.constant_efficiency import constant_efficiency_model
 from controllers.solvers.grid.problem import SELL, Stages, price_table
 from controllers.solvers.highs import solved
 from forecasts.sources.perfect import Perfect
@@ -18,6 +18,7 @@ from plants.accounts.settlement import Settlement
 from plants.campus import Campus
 from plants.household import Household
 from tests.controllers.enumeration import lossy_plant, setting_of, site_with
+from tests.controllers.strategies import under_rules
 from tests.rigs import run_once, synthetic_site
 
 TERMINAL = Settlement(2.5, missing_price=0.3, gained_price=0.15)
@@ -26,7 +27,12 @@ TERMINAL = Settlement(2.5, missing_price=0.3, gained_price=0.15)
 def small_tree(seed, steps, branches):
     rng = np.random.default_rng(seed)
     buy = rng.uniform(0.1, 0.5, steps)
-    setting = setting_of(lossy_plant(rng), steps, buy_price=buy, sell_price=buy * rng.uniform(0, 1, steps))
+    setting = setting_of(
+        under_rules(lossy_plant(rng), max(seed - 16, 0)),
+        steps,
+        buy_price=buy,
+        sell_price=buy * rng.uniform(0, 1, steps),
+    )
     stages = Stages(np.sort(rng.normal(0.5, 2, (steps, branches))), price_table(setting))
     if seed % 5 == 4:  # equal quantiles, as at night
         stages.net_kw[1:, 1] = stages.net_kw[1:, 0]
@@ -38,7 +44,7 @@ def small_tree(seed, steps, branches):
 def deterministic_equivalent(model, stages, stored_kwh):
     """One linear program with a power for every node of the tree."""
     cost, constraints, stored = 0, [], np.array([stored_kwh])
-    for step, (buy, sell, penalty) in enumerate(stages.prices):
+    for step, (buy, sell, penalty) in enumerate(stages.prices[:, :3]):
         branches, parents = stages.net_kw.shape[1], stored.shape[0]
         net_kw = np.tile(stages.net_kw[step], parents)
         charge, discharge, bought, sold, shed, over, excess, short, left = cp.Variable(
@@ -52,8 +58,8 @@ def deterministic_equivalent(model, stages, stored_kwh):
             sold <= min(model.export_kw, 1e3),
             bought - over <= min(model.subscribed_kw, 1e3),
             bought - excess <= min(model.import_kw, 1e3),
-            charge <= np.clip(model.import_kw - net_kw, 0, model.charge_kw),
-            discharge <= np.clip(model.export_kw + net_kw, 0, model.discharge_kw),
+            charge <= np.clip(model.charge_import_kw - net_kw, 0, model.charge_kw),
+            discharge <= np.clip(model.discharge_export_kw + net_kw, 0, model.discharge_kw),
             left >= model.floor_kwh,
             left <= model.ceiling_kwh,
             left + short >= (stages.required_kwh[step, 0] if stages.required_kwh.size else 0),

@@ -42,7 +42,7 @@ def test_the_reserve_costs_nothing_and_both_solvers_keep_as_much(seed):
     [
         ("ConvexPlanner", {}),
         ("GridPlanner", {"converter": {"losses": "constant", "rated_kw": 50, "efficiency": 1}}),
-        ("DemandChargePlanner", {"tariff": {"demand_charge_per_kw": 0.01, "initial_peak_kw": 5}}),
+        ("CappedPlanner", {"tariff": {"demand_charge_per_kw": 0.01, "initial_peak_kw": 5}}),
     ],
 )
 def test_every_planner_keeps_a_reserve_that_is_free(planner, keys, solver):

@@ -15,7 +15,7 @@ def random_problem(seed, most_scenarios, most_steps, keep_limits=True):
     rng = np.random.default_rng(seed)
     steps, scenarios = int(rng.integers(1, most_steps + 1)), int(rng.integers(1, most_scenarios + 1))
     settle = seed % 3 == 0  # such a plan reaches the end of the period
-    setting = random_setting(rng, steps + (not settle), settle)
+    setting = random_setting(rng, steps + (not settle), settle, rules=seed // 2 * (seed % 2))
     options = replace(PlannerOptions(terminal_value=rng.choice([0, 0.15])), keep_limits=keep_limits)
     planner = ConvexPlanner(setting, options)
     net_kw = random_net_kw(rng, scenarios, steps)

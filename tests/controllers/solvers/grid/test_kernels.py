@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from controllers.solvers.grid.problem import drawn_kwh, lattice_of, power_kw
+from controllers.solvers.grid.problem import CAP_KW, CAP_PRICE, drawn_kwh, lattice_of, power_kw
 from controllers.solvers.grid.program import Program
 from controllers.solvers.storage_model import storage_model
 from plants import State
 from plants.accounts.settlement import Settlement
 from tests.controllers.enumeration import lossy_plant, setting_of, step_once, wild_prices
+from tests.controllers.strategies import under_rules
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -25,9 +26,14 @@ def test_model_moves_the_energy_that_the_plant_does(seed):
 
 def programs(rng, steps):
     prices = wild_prices(rng, steps) if rng.random() < 0.5 else {}
-    setting = setting_of(lossy_plant(rng), steps, rng.choice([15, 60]).item(), **prices)
+    plant = under_rules(lossy_plant(rng), rng.integers(8) * rng.integers(2))
+    setting = setting_of(plant, steps, rng.choice([15, 60]).item(), **prices)
     levels = rng.choice([2, 8, 9, 40, 101, 150]).item()
-    return Program(setting, levels, "fast"), Program(setting, levels, "reference")
+    fast, reference = Program(setting, levels, "fast"), Program(setting, levels, "reference")
+    if rng.random() < 0.4:
+        fast.prices[:, CAP_KW], fast.prices[:, CAP_PRICE] = rng.choice([0, 0.7, 3, np.inf], steps), 5
+        reference.prices = fast.prices
+    return fast, reference
 
 
 @pytest.mark.parametrize("seed", range(120))

@@ -38,8 +38,7 @@ def test_the_plant_reaches_the_objective_that_hindsight_planned():
     site = synthetic_site(OFFICE)
     setting = setting_for(site, OFFICE, Hindsight(), 0)
     planner = DemandChargePlanner(setting, PlannerOptions())
-    planner.lay_out(site.timeline.steps, whole_period=True)
-    plan = planner.solve(planner.problem(0, OFFICE.initial_state(), setting.future_net_kw[None]))
+    plan = planner.whole_plan(OFFICE.initial_state(), setting.future_net_kw)
     reached = run_once(site, OFFICE, Hindsight()).totals["objective"]
     assert reached == pytest.approx(0.2 * (plan.objective + 100 * 100.01), rel=1e-6)
 
@@ -113,8 +112,8 @@ def test_a_storage_plant_shaves_its_peak(controller):
     [
         (SHOP, ScenarioApproach(), "demand charge"),
         (OFFICE, ScenarioApproach(), "more than a battery"),
-        (SHOP.model_copy(update={"reserve_hours": 2}), Mpc(), "reserve_hours"),
-        (Storage(tariff={"sell": 0.5, "demand_charge_per_kw": 1}), Mpc(), "sell price is above"),
+        (Office(battery={"grid_export": False}), Mpc(), "grid_export = false"),
+        (Office(tariff={"sell": 0.5}), Mpc(), "sell price is above"),
     ],
 )
 def test_what_cannot_be_planned_for_is_refused(plant, controller, reason):

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -46,7 +44,7 @@ def assert_same_objective(planner, problems, shared):
         plan, expected = program.solve(problem), reference.solve(problem)
         assert plan.objective == pytest.approx(expected.objective, rel=1e-5, abs=1e-5)  # Clarabel's accuracy
         if shared:
-            assert np.ptp(np.stack(plan[1:])[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
+            assert np.ptp(np.stack(plan.powers_kw)[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -57,13 +55,17 @@ def test_office_plans_attain_the_reference_objective(seed):
     planner = DemandChargePlanner(
         setting_for(site, office, Idle(), 0), PlannerOptions(terminal_value=rng.choice([0, 0.1]))
     )
-    planner.lay_out(96)
+    planner.lay_out(np.zeros((1, 96)))
     problems = []
     for step in rng.integers(0, 192, 4).tolist():  # some horizons run past the end of the period
         net_kw = site.actual("net", step, 96)
         stored_kwh = rng.uniform(office.battery.floor_kwh, office.battery.ceiling_kwh)
         state = OfficeState(stored_kwh, rng.uniform(0, 200), building_c=rng.uniform(18, 24))
-        problems.append(planner.problem(step, state, net_kw + rng.normal(0, 30, (scenarios, len(net_kw)))))
+        problems.append(
+            planner.problem(
+                step, state, (state.peak_kw,), net_kw + rng.normal(0, 30, (scenarios, len(net_kw)))
+            )
+        )
     assert_same_objective(planner, problems, shared=seed % 6 != 5)
 
 
@@ -71,13 +73,13 @@ def test_office_plans_attain_the_reference_objective(seed):
 def test_storage_plans_attain_the_reference_objective(seed):
     rng = np.random.default_rng(seed)
     steps = int(rng.integers(1, 30))
-    setting = random_setting(rng, steps, settle=seed % 2 == 0)
-    tariff = setting.plant.tariff.model_copy(update={"demand_charge_per_kw": rng.choice([0.1, 10])})
-    planner = DemandChargePlanner(
-        replace(setting, plant=setting.plant.model_copy(update={"tariff": tariff})), PlannerOptions()
-    )
-    planner.lay_out(steps)
-    state, scenarios = State(setting.plant.battery.initial_kwh, rng.uniform(0, 3)), int(rng.integers(1, 6))
-    assert_same_objective(
-        planner, [planner.problem(0, state, random_net_kw(rng, scenarios, steps)) for _ in range(3)], True
-    )
+    setting = random_setting(rng, steps, settle=seed % 2 == 0, rules=seed // 3, demand=True)
+    planner = DemandChargePlanner(setting, PlannerOptions())
+    planner.lay_out(np.zeros((1, horizon := int(rng.integers(1, steps + 1)))))
+    state, scenarios, problems = State(setting.plant.battery.initial_kwh), int(rng.integers(1, 6)), []
+    for step in rng.integers(0, steps, 3).tolist():
+        net_kw = random_net_kw(rng, scenarios, min(horizon, steps - step))
+        problems.append(
+            planner.problem(step, state, tuple(rng.uniform(0, 3, len(setting.demand.charges))), net_kw)
+        )
+    assert_same_objective(planner, problems, True)

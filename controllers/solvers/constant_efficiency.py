@@ -1,4 +1,4 @@
-"""The plant as the cuts see it."""
+"""A plant with a converter, as a convex program sees it."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from controllers.solvers.storage_model import StorageModel, storage_model
 from plants import Storage
 
 
-def constant_efficiency_model(setting: Setting, efficiency: float) -> StorageModel:
+def constant_efficiency_model(setting: Setting, efficiency: float, keep_limits: bool = True) -> StorageModel:
     """The plant with the converter's losses folded into the battery's efficiencies, and no dead band."""
-    model, plant = storage_model(setting), setting.plant
+    model, plant = storage_model(setting, keep_limits), setting.plant
     assert isinstance(plant, Storage)
     rated_kw = plant.converter.curve.rated_kw
     fill_kw, drain_kw = (

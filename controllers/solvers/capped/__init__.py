@@ -1,0 +1,1 @@
+"""Demand charges together with costs that are not convex."""
