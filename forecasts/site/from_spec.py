@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from forecasts.site.measured.measurements import Measurements, read_measurements
+from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
 from forecasts.site.site import Site
 from forecasts.site.spec import SiteSpec
-from forecasts.site.timeline import Timeline
 
 SYNTHETIC_START = date(2025, 4, 1)
 SYNTHETIC_HISTORY_DAYS = 60
@@ -23,8 +23,9 @@ def read_site(spec: SiteSpec, folder: Path) -> Measurements:
         history_days = SYNTHETIC_HISTORY_DAYS if spec.is_synthetic else MEASURED_HISTORY_DAYS
     if spec.files:
         return read_measurements(spec, folder, history_days)
-    start = spec.start or SYNTHETIC_START
-    return Measurements(Timeline.from_midnight(start, spec.timezone, spec.step, spec.days, history_days))
+    start = stated_start(spec) or SYNTHETIC_START
+    timeline = timeline_from(start, spec, history_days)
+    return Measurements(timeline, warnings=clock_change_warnings(start, spec, timeline))
 
 
 def build_site(spec: SiteSpec, measurements: Measurements, seed: int) -> Site:

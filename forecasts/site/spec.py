@@ -1,6 +1,7 @@
 """The `[site]` table of a study, and the site that it describes."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from forecasts.site.reading.zones import named_zone
 from forecasts.site.synthetic.sizing import Sizing
 
 MOST_STEPS = 20_000_000
+MOST_DAYS = 36_600
+FIRST_YEAR, LAST_YEAR = 1900, 2100
 SERIES = ("load", "pv", "temperature", "buy_price", "sell_price")
 _DEFAULT_UNITS = {"load": "kW", "pv": "kW", "temperature": "°C", "buy_price": "/kWh", "sell_price": "/kWh"}
 
@@ -23,11 +26,14 @@ class SiteSpec(Parameters):
     step: Duration = "15min"
     """The length of a step; it must divide a day."""
     start: date | None = None
-    """The period starts at this day's local midnight. By default it ends where the files do, or starts on
-    2025-04-01 if there are none."""
-    days: int = Field(default=7, ge=1, le=36_600)
-    """The length of the period, in days of 24 hours."""
-    history_days: int | None = Field(default=None, ge=0, le=36_600)
+    """The period starts at this day's local midnight. By default it ends on `end`, or else where the files do, or
+    starts on 2025-04-01 if there are none."""
+    end: date | None = None
+    """The last day of the period, which stops at the local midnight after it."""
+    days: int = Field(default=7, ge=1, le=MOST_DAYS)
+    """The length of the period, in days of 24 hours; with `end`, in calendar days. `start` and `end` together
+    settle it."""
+    history_days: int | None = Field(default=None, ge=0, le=MOST_DAYS)
     """The most history that forecasts learn from: by default 366 days of files, or 60 synthetic days."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
     """Degrees north, for clear-sky models; a synthetic site defaults to 50."""
@@ -58,19 +64,21 @@ class SiteSpec(Parameters):
             raise ValueError(f'{step} does not divide a day; use a step such as "15min" or "1h"')
         return step
 
-    @field_validator("start", mode="before")
+    @field_validator("start", "end", mode="before")
     @classmethod
-    def _a_day(cls, start: Any) -> Any:
-        if start is None or re.fullmatch(r"\d{4}-\d\d-\d\d([ T]00:00(:00)?)?", str(start)):
-            return start
-        raise ValueError(f"{start} is not a day; write it like 2025-04-01")
+    def _a_day(cls, day: Any, info: ValidationInfo) -> Any:
+        # As an end, a midnight could mean the day before it or the day after it.
+        clock = r"([ T]00:00(:00)?)?" if info.field_name == "start" else ""
+        if day is None or re.fullmatch(rf"\d{{4}}-\d\d-\d\d{clock}", str(day)):
+            return day
+        raise ValueError(f"{day} is not a day; write it like 2025-04-01")
 
-    @field_validator("start")
+    @field_validator("start", "end")
     @classmethod
-    def _within_reach(cls, start: date | None) -> date | None:
-        if start is not None and not 1900 <= start.year <= 2100:
-            raise ValueError(f"{start} is out of range; choose a day from 1900 to 2100")
-        return start
+    def _within_reach(cls, day: date | None) -> date | None:
+        if day is not None and not FIRST_YEAR <= day.year <= LAST_YEAR:
+            raise ValueError(f"{day} is out of range; choose a day from {FIRST_YEAR} to {LAST_YEAR}")
+        return day
 
     @field_validator(*SERIES)
     @classmethod
@@ -93,6 +101,32 @@ class SiteSpec(Parameters):
             raise ValueError(f"{key} does not apply to {name}; remove it")
         return file
 
+    @model_validator(mode="before")
+    @classmethod
+    def _days_from_start_to_end(cls, table: Any) -> Any:
+        """So that `days` is always the period's length. Dates that give none are refused by the other checks."""
+        if isinstance(table, dict) and "days" not in table:
+            with suppress(ValueError):
+                start, end = (date.fromisoformat(str(table.get(key))[:10]) for key in ("start", "end"))
+                if 1 <= (days := (end - start).days + 1) <= MOST_DAYS:
+                    return table | {"days": days}
+        return table
+
+    @model_validator(mode="after")
+    def _one_period(self) -> Self:
+        if self.start is None or self.end is None:
+            return self
+        days, span = (self.end - self.start).days + 1, f"site.start = {self.start} to site.end = {self.end}"
+        if days < 1:
+            raise ValueError(f"site.end, {self.end}, is before site.start, {self.start}; move one of them")
+        if days > MOST_DAYS:
+            raise ValueError(f"{span} is {days:,} days, above the limit of {MOST_DAYS:,}; shorten it")
+        if days != self.days:
+            raise ValueError(
+                f"{span} is {days} day{'s' * (days > 1)}, but site.days is {self.days}; remove one of the three"
+            )
+        return self
+
     @model_validator(mode="after")
     def _within_the_limit(self) -> Self:
         steps = (self.days + (self.history_days or 0)) * 1440 // minutes_in(self.step)
@@ -107,6 +141,13 @@ class SiteSpec(Parameters):
         """The unit in which a series' file is read."""
         file = self.files[name]
         return file.unit or ("kWh" if file.cumulative else _DEFAULT_UNITS[name])
+
+    @property
+    def period_keys(self) -> str:
+        """The keys that move the period, for a message."""
+        if self.end is None:
+            return "site.start or site.days"
+        return "site.start or site.end" if self.start else "site.end or site.days"
 
     @property
     def is_synthetic(self) -> bool:

@@ -13,6 +13,11 @@ from numpy.typing import NDArray
 from forecasts.parameters import minutes_in
 
 
+def midnight(day: date, timezone: str) -> int:
+    """When a local day starts, in minutes since 1970 UTC."""
+    return round(datetime.combine(day, time(), ZoneInfo(timezone)).timestamp() / 60)
+
+
 @dataclass(frozen=True)
 class Timeline:
     origin: int
@@ -20,15 +25,14 @@ class Timeline:
     minutes: int
     """The length of a step, which divides a day."""
     steps: int
-    """Steps in the period."""
+    """Steps in the period. Across a clock change they need not be a multiple of `per_day`."""
     history: int
     """Steps before the period."""
     timezone: str
 
     @classmethod
     def from_midnight(cls, start: date, timezone: str, step: str, days: int, history_days: int) -> Self:
-        origin = round(datetime.combine(start, time(), ZoneInfo(timezone)).timestamp() / 60)
-        per_day = 1440 // minutes_in(step)
+        origin, per_day = midnight(start, timezone), 1440 // minutes_in(step)
         return cls(origin, minutes_in(step), days * per_day, history_days * per_day, timezone)
 
     @property

@@ -31,8 +31,9 @@ def _print_sites(plan: "Plan") -> None:
             kind += ", with the load's exports as PV"
         elif not (spec.load and spec.pv):
             kind += ", with no PV series" if spec.load else ", with no load series"
+        dates = f"{spec.start} to {spec.end}" if spec.end else spec.start
         lines.append(
-            f"Site: {kind}; {spec.days} days from {spec.start} ({spec.timezone}) in steps of {spec.step}, "
+            f"Site: {kind}; {spec.days} days from {dates} ({spec.timezone}) in steps of {spec.step}, "
             f"after {timeline.history / timeline.per_day:.4g} days of history"
         )
     typer.echo("\n".join(_shortened(list(dict.fromkeys(lines)))))

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from forecasts.parameters import Array
-from forecasts.site.measured.coverage import check_period, last_start, with_history
+from forecasts.site.measured.coverage import last_start, over_period, with_history
+from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
 from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import spelled
 from forecasts.site.reading.pv_power import pv_power_kw
@@ -68,7 +69,7 @@ def _summary(name: str, series: Series, values: Array, timeline: Timeline) -> di
     return {
         "series": name,
         "file": f"{series.table.path.name}: {columns[2:]} ({series.unit}, {series.zone})",
-        "period": f"{shown(series.start, zone)} to {shown(series.end, zone)}",
+        "period": " to ".join(shown(time, zone) for time in series.extent),
         "step": ", ".join(map(spelled, series.columns[0].steps)),
         "energy": f"{period.sum() * timeline.hours:,.1f} kWh" if _SHOWN_UNITS[name] == "kW" else "",
         "range": f"{period.min():.4g} to {period.max():.4g} {_SHOWN_UNITS[name]}",
@@ -91,11 +92,11 @@ def read_measurements(spec: SiteSpec, folder: Path, history_days: int) -> Measur
         name: read_series(file, folder, spec.timezone, spec.unit_of(name))
         for name, file in spec.files.items()
     }
-    start = spec.start or last_start(spec, read)
-    timeline = Timeline.from_midnight(start, spec.timezone, spec.step, spec.days, history_days)
-    for name, series in read.items():
-        check_period(name, series, spec, timeline)
+    start = stated_start(spec) or last_start(spec, read)
+    timeline = timeline_from(start, spec, history_days)
+    read = {name: over_period(name, series, spec, timeline) for name, series in read.items()}
     timeline, warnings = with_history(timeline, read)
+    warnings += clock_change_warnings(start, spec, timeline)
     values = _on_steps(spec, read, timeline)
     for name, series in read.items():
         warnings += series.warnings + _gap_warnings(name, series, timeline)

@@ -104,11 +104,12 @@ class Intervals:
             values[inside] = 0.0 if fill == "zero" else self.values[firsts[gap[inside]] - 1]
         return replace(self, edges=edges, values=values, rows=self.rows[source])
 
-    def padded(self, start: int, end: int) -> Self:
-        """With zeros from `start` to its own start, and from its own end to `end`."""
+    def padded(self, start: int, end: int, fill: Fill) -> Self:
+        """Reaching from `start` to `end`. A gap at an end has one neighbour, which is held unless zeros fill it."""
         widths = int(start < self.edges[0]), int(end > self.edges[-1])
         edges = np.pad(self.edges, widths, constant_values=(start, end))
-        return type(self)(edges, np.pad(self.values, widths), np.pad(self.rows, widths, mode="edge"))
+        values = np.pad(self.values, widths, mode="constant" if fill == "zero" else "edge")
+        return type(self)(edges, values, np.pad(self.rows, widths, mode="edge"))
 
     def means(self, first: int, step: int, count: int) -> Array:
         """The mean over each of `count` steps from `first` on, which conserves energy; NaN if any is unknown."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from forecasts.site.reading.intervals import Intervals, local_steps
 from forecasts.site.reading.numbers import valued_rows, values_in
 from forecasts.site.reading.opening import open_table
 from forecasts.site.reading.registers import from_register
-from forecasts.site.reading.series_file import SeriesFile, listed
+from forecasts.site.reading.series_file import Fill, SeriesFile, listed
 from forecasts.site.reading.shapes import mixture_warnings, price_warnings, register_warnings, step_warnings
 from forecasts.site.reading.spellings import is_clock
 from forecasts.site.reading.table import Integers, Table
@@ -29,11 +30,26 @@ class Column:
     sign: float
     intervals: Intervals
     """With short gaps filled."""
-    mended: Integers
-    """The start and the end of each filled gap, shaped (gaps, 2)."""
+    inner_gaps: Integers
+    """The start and the end of each filled gap between values, shaped (gaps, 2)."""
+    extent: tuple[int, int]
+    """When the file's values start and end. The intervals reach further if a gap at an end was filled."""
     steps: list[int]
     """The file's steps, in seconds."""
     resets: int = 0
+
+    @property
+    def mended(self) -> Integers:
+        """Like `inner_gaps`, with the filled gaps at either end."""
+        edges = self.intervals.edges
+        ends = np.array([[edges[0], self.extent[0]], [self.extent[1], edges[-1]]])
+        return np.concatenate([self.inner_gaps, ends[ends[:, 1] > ends[:, 0]]])
+
+    def extended(self, first: int, stop: int, longest: int, fill: Fill) -> Self:
+        """Filled out to either time, where that leaves a gap of no more than `longest` seconds."""
+        start, end = self.extent
+        first, stop = first if start - first <= longest else start, stop if stop - end <= longest else end
+        return replace(self, intervals=self.intervals.padded(first, stop, fill))
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,16 @@ class Series:
     @property
     def end(self) -> int:
         return min(int(column.intervals.edges[-1]) for column in self.columns)
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        """Like `start` and `end`, without the filled gaps at either end."""
+        return max(own.extent[0] for own in self.columns), min(own.extent[1] for own in self.columns)
+
+    def extended(self, first: int, stop: int, spec: SeriesFile) -> Self:
+        """Filled out to the two times, as far as the rule for gaps allows."""
+        longest = 60 * minutes_in(spec.max_gap)
+        return replace(self, columns=[own.extended(first, stop, longest, spec.fill) for own in self.columns])
 
     def means(self, first: int, step: int, count: int) -> Array:
         return np.sum([own.sign * own.intervals.means(first, step, count) for own in self.columns], axis=0)
@@ -85,21 +111,19 @@ def _column(table: Table, index: int, sign: float, instants: Instants, spec: Ser
     gaps = intervals.edges[np.column_stack(intervals.gaps())]
     mended = np.concatenate([mended, gaps[gaps[:, 1] - gaps[:, 0] <= longest]])
     distinct = np.unique(steps[np.append(True, steps[1:] != steps[:-1])]).tolist()
-    return Column(name, sign, intervals.filled(longest, spec.fill), mended, distinct, resets)
+    extent = int(intervals.edges[0]), int(intervals.edges[-1])
+    return Column(name, sign, intervals.filled(longest, spec.fill), mended, extent, distinct, resets)
 
 
 def _to_whole_days(column: Column, longest: int, zone: str) -> Column:
     """With zeros in the nights before the first row and after the last, where those are short gaps."""
-    start, end = column.intervals.edges[[0, -1]].tolist()
+    start, end = column.extent
     first_day, last_day = (datetime.fromtimestamp(own, zone_of(zone)).date() for own in (start, end - 1))
     first, last = (
         round(datetime.combine(day, time(), zone_of(zone)).timestamp())
         for day in (first_day, last_day + timedelta(days=1))
     )
-    first, last = first if start - first <= longest else start, last if last - end <= longest else end
-    nights = np.array([[first, start], [end, last]])
-    mended = np.concatenate([column.mended, nights[nights[:, 1] > nights[:, 0]]])
-    return replace(column, intervals=column.intervals.padded(first, last), mended=mended)
+    return column.extended(first, last, longest, "zero")
 
 
 def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Series:

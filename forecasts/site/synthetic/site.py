@@ -35,7 +35,7 @@ def synthesise(
 ) -> Site:
     latitude = DEFAULT_LATITUDE if latitude is None else latitude
     longitude = _meridian(timeline) if longitude is None else longitude
-    history_days, days = -(-timeline.history // timeline.per_day), timeline.steps // timeline.per_day
+    history_days, days = -(-timeline.history // timeline.per_day), -(-timeline.steps // timeline.per_day)
     drawn = replace(timeline, minutes=_DRAWN_MINUTES, history=96 * history_days, steps=96 * days)
     clock = clock_for(drawn, latitude, longitude)
     sun = clock.sky.tilted_wm2 / 1000 * weather.clear_sky_index(clock, seed)
@@ -45,6 +45,7 @@ def synthesise(
         "temperature": weather.temperature_c(clock, seed, latitude),
         "spot_price": weather.spot_price(clock, seed),
     }
-    length = timeline.history + timeline.steps
-    on_steps = {name: _on_steps(values, timeline.minutes)[-length:] for name, values in series.items()}
+    origin = history_days * timeline.per_day
+    kept = slice(origin - timeline.history, origin + timeline.steps)
+    on_steps = {name: _on_steps(values, timeline.minutes)[kept] for name, values in series.items()}
     return Site(timeline, on_steps, latitude, longitude, sizing.pv_kwp, seed)

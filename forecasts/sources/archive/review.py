@@ -49,7 +49,7 @@ def _coverage_warnings(
     if end - start > minutes_in(spec.max_gap) or not ahead.any():
         extent = f"{at(int(everything.starts.min()))} to {at(int(everything.ends.max()))}"
         raise DataError(
-            f"{problem}, and the archive forecasts {extent}; change site.start or site.days, check "
+            f"{problem}, and the archive forecasts {extent}; change site.start, site.end or site.days, check "
             f"forecast.file.delay, or raise forecast.file.max_gap ({spec.max_gap}) to let climatology stand in"
         )
     return [f"{problem}; climatology stands in for {np.sum(ahead == 0)} steps of the period in all"]

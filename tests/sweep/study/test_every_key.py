@@ -50,6 +50,7 @@ CHANGES = [
     (STORAGE, "site.timezone", ["UTC", "Asia/Tokyo"]),
     (STORAGE, "site.step", ["1h", "30min"]),
     (STORAGE, "site.start", ["2025-03-01", "2025-06-01"]),
+    (STORAGE, "site.end", ["2025-03-01", "2025-06-01"]),
     (STORAGE, "site.days", [1, 2]),
     (STORAGE, "site.history_days", [3, 20]),
     (STORAGE | {"site.longitude": 0}, "site.latitude", [30, 60]),
