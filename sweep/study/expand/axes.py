@@ -1,15 +1,15 @@
 """The `[sweep]` table: the axes whose grid gives a study's runs."""
 
 import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from forecasts.site.spec import SiteSpec
 from sweep.errors import StudyError
 from sweep.study.expand import designs, replicates
 from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
 from sweep.study.expand.replicates import Precision
+from sweep.study.expand.windows import windows
 from sweep.study.keys import Assignments, assignments, within
 from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
 from sweep.study.validation import checked_seed
@@ -52,10 +52,8 @@ def expand_axes(
         elif name != "window" and (axis := _without(_named(name, given, seed), overridden)).keys:
             axes[name] = axis
     if "window" in table:
-        starts = replicates.windows(
-            table["window"], fixed.get("site.start"), _most_days(fixed, axes.values())
-        )
-        axes["window"] = Axis("window", [{"site.start": start} for start in starts], "replicate")
+        others = [point for axis in axes.values() for point in axis.points]
+        axes["window"] = Axis("window", windows(table["window"], fixed, others), "replicate")
     _check_keys(list(axes.values()))
     check_size("sweep", {name: len(axis.points) for name, axis in axes.items()})
     return tuple(axes.values())
@@ -103,12 +101,6 @@ def _without(axis: Axis, keys: Collection[str]) -> Axis:
         for point in axis.points
     )
     return replace(axis, points=list({repr(point): point for point in points}.values()))
-
-
-def _most_days(fixed: Assignments, axes: Iterable[Axis]) -> int:
-    swept = [point["site.days"] for axis in axes for point in axis.points if "site.days" in point]
-    given = swept or [fixed.get("site.days", SiteSpec.model_fields["days"].default)]
-    return max((int(days) for days in given if isinstance(days, int | float) and 1 <= days < 1e6), default=1)
 
 
 def _check_keys(axes: list[Axis]) -> None:

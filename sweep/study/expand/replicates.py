@@ -1,12 +1,10 @@
-"""The axes that repeat an experiment: seeds, and windows of the data."""
+"""Seeds, which repeat an experiment: a number of them, or as many as a precision takes."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
 from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field
 
 from forecasts.parameters import Parameters
 from sweep.errors import StudyError
@@ -66,37 +64,3 @@ def _precision(table: dict[str, Any], count: int) -> Precision:
     return Precision(
         goal.precision, goal.up_to, dotted(goal.baseline), goal.metric, goal.by, dotted(goal.where)
     )
-
-
-def _day(place: str, given: Any) -> date:
-    try:
-        if not isinstance(given, int | float):
-            return TypeAdapter(date).validate_python(given)
-    except ValidationError:
-        pass
-    raise StudyError(f"{place}: {given!r} is not a day; write it like 2024-06-01")
-
-
-def windows(given: Any, start: Any, days: int) -> list[date]:
-    """The first day of each window. `start` is the study's own, if it has one."""
-    if isinstance(given, Mapping):
-        if not {"count"} <= given.keys() <= {"count", "every"}:
-            raise StudyError(
-                f"sweep.window: {dict(given)} is not known; write it like {{ count = 12, every = 30 }}"
-            )
-        if start is None:
-            raise StudyError("sweep.window: the first window starts on site.start, which is missing; add it")
-        first, count = _day("site.start", start), checked_count("window", given["count"])
-        every = checked_count("window", given.get("every", days), "every")
-        if (count - 1) * every > (date.max - first).days:
-            raise StudyError(f"sweep.window: {count:,} windows of {every:,} days outlast any data; use fewer")
-        starts = [first + timedelta(days=every * index) for index in range(count)]
-    else:
-        starts = sorted(_day("sweep.window", day) for day in values_of("window", given))
-    for earlier, later in itertools.pairwise(starts):
-        if (later - earlier).days < days:
-            raise StudyError(
-                f"sweep.window: the windows from {earlier} and {later} overlap, so they are no independent "
-                f"replicates; start them at least {days} days apart, or lower site.days"
-            )
-    return starts

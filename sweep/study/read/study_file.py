@@ -59,12 +59,18 @@ def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: A
     before_overrides = dict(fixed), dict(swept)
     for key, value in overrides.items():
         key = key.removeprefix("sweep.")
-        if is_swept(key, value):
+        if is_swept(key, value) or key == "window":
             swept[key] = value
         else:
             swept = {other: values for other, values in swept.items() if not within(other, key)}
             fixed.pop(key, None)  # an override comes last, so that it wins over a table that holds the key
             fixed[key] = value
+    if (
+        "site.start" in fixed.keys() | swept.keys()
+    ):  # either key then gives the length, and replaces the other
+        lengths = {"site.end", "site.days"}
+        if len(replaced := lengths - {key.removeprefix("sweep.") for key in overrides}) == 1:
+            fixed, swept = ({key: own[key] for key in own if key not in replaced} for own in (fixed, swept))
     if constant := [key for key in swept if key == "name" or within(key, "output")]:
         raise StudyError(f"sweep.{constant[0]}: this key does not change a run; set it once, outside [sweep]")
 
