@@ -117,8 +117,11 @@ def _from_days(
 ) -> Array:
     """For the wanted groups, the half width from the differences in daily cost."""
     days = design.frame(
-        "SELECT run_id, (epoch(time) - epoch(start))::BIGINT // 86400 AS day, sum(cost) AS cost\n"
-        "FROM steps JOIN (SELECT run_id, min(time) AS start FROM steps GROUP BY ALL) USING (run_id) GROUP BY ALL"
+        # The hour that a clock change adds to a period is no day of its own, and goes with the last.
+        "SELECT run_id, least((epoch(time) - start)::BIGINT // 86400, days - 1) AS day, sum(cost) AS cost\n"
+        "FROM steps JOIN (SELECT run_id, epoch(min(time)) AS start,\n"
+        "  round((epoch(max(time)) - start) * count(*) / nullif(count(*) - 1, 0) / 86400)::BIGINT AS days\n"
+        "  FROM steps GROUP BY run_id) USING (run_id) GROUP BY ALL"
     )
     if days.empty:
         return np.full(len(wanted), np.nan)

@@ -19,15 +19,22 @@ _MOST_PANELS = 8
 _MOST_PLANTS = 4
 _MOST_TIMES = 120
 _MOST_SETTINGS = 5_000
-_SQL = """WITH so_far AS (
-  SELECT {columns},
-    sum(steps.cost) OVER earlier AS cost_so_far, count(*) OVER earlier AS step, count(*) OVER run AS steps,
-    epoch(max(time) OVER run - min(time) OVER run) / 3600 / (count(*) OVER run - 1) AS step_hours
+# Windows may differ in length. One that has ended keeps its total, so that a line ends at the mean cost.
+_SQL = """WITH numbered AS (
+  SELECT {columns}, steps.cost, count(*) OVER earlier AS step,
+    epoch(max(time) OVER run - min(time) OVER run) / 3600 / nullif(count(*) OVER run - 1, 0) AS step_hours
   FROM steps JOIN (FROM {runs}) USING (run_id)
-  WINDOW run AS (PARTITION BY run_id), earlier AS (PARTITION BY run_id ORDER BY time))
-SELECT {columns},
-  step * step_hours AS hours, avg(cost_so_far) AS cost_so_far, count(*) AS replicates
-FROM so_far WHERE steps > 1 AND (steps - step) % ceil(steps / {most}) = 0 GROUP BY ALL ORDER BY ALL"""
+  WINDOW run AS (PARTITION BY run_id), earlier AS (PARTITION BY run_id ORDER BY time)),
+sized AS (
+  SELECT *, max(step) OVER setting AS steps, count(*) FILTER (step = 1) OVER setting AS replicates
+  FROM numbered WHERE step_hours IS NOT NULL WINDOW setting AS (PARTITION BY {columns})),
+spans AS (
+  SELECT {columns}, replicates, step + (steps - step) % ceil(steps / {most}) AS last_step,
+    max(step_hours) AS step_hours, sum(cost) AS cost
+  FROM sized GROUP BY ALL)
+SELECT {columns}, last_step * step_hours AS hours,
+  sum(cost) OVER (PARTITION BY {columns} ORDER BY last_step) / replicates AS cost_so_far, replicates
+FROM spans ORDER BY ALL"""
 
 
 def sections(outline: Outline) -> Iterator[Section]:
@@ -71,6 +78,8 @@ def sections(outline: Outline) -> Iterator[Section]:
         if shared := setting_name(chosen.astype(object).bfill().iloc[0], rest):
             held.append(f"By {name_of(key)}, at {shared}.")
     caption = f"Means over the {design.replicate}s. Within a panel, one key alone differs."
+    if "site_days" in design.replicates:
+        caption += " A window that has ended keeps its total."
     caption = " ".join([caption, *dict.fromkeys(held)])
     answer = Answer(table, sql, gap_notes(design) + selected.notes)
     yield Section("cost_over_time", "Cost over time", caption, answer, panels)
