@@ -36,6 +36,7 @@ SINGLE = RUNS | {"column": "kw"}
 ORDERS = {"day": {"decimal": ",", "encoding": "cp1252"}, "month": {"decimal": "."}, "year": {}}
 ALONE = {"plant.reserve_hours", "plant.tariff.sell_ratio"}
 """Numbers that rule out other keys."""
+SHORT_DAY = {"site.timezone": "Europe/Berlin", "site.start": date(2025, 3, 30), "site.end": date(2025, 3, 30)}
 DAY_AND_NIGHT = {"00:00": 0.02, "12:00": 0.04}
 
 
@@ -159,7 +160,7 @@ DESIGNS = {
     "window": {"count": 2, "every": 1},
 }
 STUDIES = {
-    "sites": SHORT | {"sweep": {"case": changes("site")}},
+    "sites": SHORT | {"sweep": {"case": [*changes("site"), SHORT_DAY]}},
     "series": MEASURED | {"controller.kind": "greedy", "sweep": {"case": SERIES_CASES}},
     "archives": MEASURED | {"forecast.source": "file", "sweep": {"case": ARCHIVE_CASES}},
     "plants": SHORT | {"sweep": {"case": changes("plant") + PLANT_CASES}},
