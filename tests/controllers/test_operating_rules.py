@@ -108,7 +108,9 @@ def test_every_optimiser_plans_with_the_rules(kind, rules):
     if rules % 2:  # making room for this surplus pays only where it cannot be curtailed
         net_kw[:3], spot[:3] = (0, 1, -3), (0.01, 0.01, -0.09)
     site = site_of(net_kw.clip(0), (-net_kw).clip(0), buy_price=spot + 0.1, sell_price=spot)
-    plant = under_rules(Storage(battery={"capacity_kwh": 4, "charge_kw": 2}), rules)
+    plant = under_rules(
+        Storage(battery={"capacity_kwh": 4, "charge_kw": 2, "soc_initial": 1, "wear_per_kwh": 0.04}), rules
+    )
     model = resolve_name(CONTROLLERS[kind])
     controller = model(**{"charge_levels": 5} if "charge_levels" in model.model_fields else {})
     controller.check(setting_for(site, plant, controller, 0))
@@ -147,7 +149,9 @@ def test_a_plan_sees_the_reset_within_its_horizon():
 
 @pytest.mark.parametrize("kind", [Storage, Household, Campus])
 def test_the_reserve_is_kept_under_a_demand_charge(kind):
-    plant = kind(reserve_hours=3, battery={"soc_initial": 0.4}, tariff={"demand_charges": MONTHLY})
+    plant = kind(
+        reserve_hours=3, battery={"capacity_kwh": 5, "soc_initial": 0.4}, tariff={"demand_charges": MONTHLY}
+    )
     site = synthetic_site(plant, days=1, step="1h")
     for controller in (Mpc(), Hindsight(keep_limits=True, charge_levels=201)):
         assert run_once(site, plant, controller, error_scale=0).totals["violation_rate"] == 0
