@@ -67,6 +67,13 @@ class Results:
         """The share of `hindsight`'s saving over `idle` that each other controller captures."""
         return self._ask("captured_saving", by=by, where=where, metric=metric)
 
+    def payback(self, by: By = None, where: Chosen | None = None) -> pd.DataFrame:
+        """The annual saving over `idle`, payback and net present value of each size and controller.
+
+        The prices are those of the study's `[economics]`. Plants, sizes and controllers are always kept apart.
+        """
+        return self._ask("payback", by=by, where=where)
+
     def error_price(
         self, score: str = "mae_kw", by: By = None, where: Chosen | None = None, metric: str | None = None
     ) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from results.report.sections import (
     guarantees,
     interactions,
     issued_forecasts,
+    payback,
     peak_share,
     provenance,
     ranking,
@@ -39,6 +40,7 @@ __all__ = ["figures", "write_report"]
 
 NAME = "report.html"
 _IN_ORDER = (
+    payback,
     ranking,
     cost_over_time,
     grid_deviation,

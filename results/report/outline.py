@@ -12,13 +12,15 @@ import pandas as pd
 from results.errors import ResultsError
 from results.figures.curves import Line
 from results.report.wording import UNSCALED, capitalised, counted, in_words, name_of, value_name
-from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying_to
+from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying_to, plain
 from results.statistics.means import HINDSIGHT, IDLE, judged, unpartnered
 from results.statistics.objective import COST, PLANT
 from results.statistics.sensitivity.shares import sensitivity
 from results.store.sql import identifier, listed
 
 PERFECT_STEPS = "forecast_perfect_steps"
+FORESIGHT = {"forecast_source": "== 'perfect'", "forecast_error_scale": "< 1", PERFECT_STEPS: "> 1"}
+"""The forecasts that are made from the truth, as tests that both SQL and pandas can read."""
 DISCOMFORT = "discomfort_k2h"
 MOST_LINES = 8
 MOST_PANELS = 6
@@ -52,11 +54,9 @@ class Outline:
             and len(self.axis_of(column).columns) == 1
         }
         days = design.values("site_days") if "site_days" in design.types else []
-        self.money = (
-            f"currency per {counted(days[0], 'day').removeprefix('1 ')}"
-            if len(days) == 1
-            else "currency per run"
-        )
+        self.currency = design.currency or "currency"
+        period = counted(days[0], "day").removeprefix("1 ") if len(days) == 1 else "run"
+        self.money = f"{self.currency} per {period}"
 
     def axis_of(self, column: str) -> Axis:
         return next(axis for axis in self.design.axes if column in axis.columns)
@@ -191,12 +191,14 @@ class Outline:
         """A finding, with the values that it holds at. A controller's name keeps its case."""
         held = in_words(filter(None, [situation, *(value_name(*item) for item in self.held(shown).items())]))
         return (
-            f"With {held}, {text}" if held else re.sub("^(a run|the) ", lambda it: capitalised(it[0]), text)
+            f"With {held}, {text}"
+            if held
+            else re.sub("^(a run|the|no size) ", lambda it: capitalised(it[0]), text)
         ) + "."
 
     def label(self, column: str) -> str:
         unit = self.units.get(column, "")
-        unit = self.money if unit == "money" else unit.replace("money", "currency")
+        unit = self.money if unit == "money" else unit.replace("money", self.currency)
         return capitalised(name_of(column)) + f" ({unit})" * (
             unit not in ("", "1", "share", "fraction", "count")
         )
@@ -220,6 +222,18 @@ def groups(table: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[pd.Ser
 
 def numbers(rows: pd.DataFrame, column: str) -> np.ndarray:
     return rows[column].to_numpy(float, na_value=np.nan)
+
+
+def keys_of(rows: pd.DataFrame, by: Sequence[str]) -> list[tuple[Any, ...]]:
+    return [tuple(map(plain, row)) for row in rows.reindex(columns=list(by)).astype(object).to_numpy()]
+
+
+def joined(table: pd.DataFrame, other: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
+    """The table with another's estimate and its interval."""
+    places = {key: place for place, key in enumerate(keys_of(other, by))}
+    found = other.reset_index(drop=True).reindex([places.get(key, -1) for key in keys_of(table, by)])
+    ends = {value: value, f"{value}_low": "ci_low", f"{value}_high": "ci_high"}
+    return table.assign(**{name: numbers(found, column) for name, column in ends.items()})
 
 
 def line_of(rows: pd.DataFrame, x: np.ndarray, y: str, label: str, style: int, **marks: Any) -> Line:

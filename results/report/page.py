@@ -56,11 +56,11 @@ def render(outline: Outline, sections: Sequence[Section]) -> str:
         objective=design.minimised.words if design.minimised.weighing else "",
         replicate=design.replicate,
         is_replicated=len(design.values(design.replicates[0])) > 1,
-        is_one_period=design.manifest.get("measured") and design.replicate == "seed",
+        is_one_period=design.is_one_period,
         notices=design.stray_notes + notices(design),
         unnamed=_unnamed(outline),
         sections=sections,
-        columns_of=lambda table: columns_of(table, outline.units),
+        columns_of=lambda table: columns_of(table, outline.units, design.currency),
         most_rows=MOST_ROWS,
         most_open_rows=_MOST_OPEN_ROWS,
     )

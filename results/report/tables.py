@@ -18,6 +18,8 @@ _UNITS = dict.fromkeys(
     "share",
 )
 _UNITS |= dict.fromkeys(("import_deviation_kw", "export_deviation_kw", "first_step_rmse_kw"), "kW")
+_UNITS |= dict.fromkeys(("annual_saving", "investment", "npv"), "money")
+_UNITS |= dict.fromkeys(("payback_years", "life_years"), "years")
 _PARAMETERS = ("site_", "plant_", "forecast_", "controller_")
 
 
@@ -45,19 +47,24 @@ def _measured(
     factor, sign = (100, "%") if is_share else (1, "")
     values = factor * numbers(rows, name)
     low, high = (factor * numbers(rows, end) for end in ends) if ends else np.full((2, len(rows)), np.nan)
-    decimals = decimals_for(values, (high - low) / 2 if ends else abs(values))
+    is_wait = name == "payback_years"  # it may be endless, and its longest says nothing of the digits needed
+    decimals = 1 if is_wait else decimals_for(values, (high - low) / 2 if ends else abs(values))
+
+    def written(value: float) -> str:
+        return "never" if is_wait and value == np.inf else number(value, decimals)
+
     return [
         (
-            number(value, decimals) + sign if np.isfinite(value) else "",
-            f"{number(least, decimals)} to {number(most, decimals)}"
-            if most - least > 0.1**decimals / 2
-            else "",
+            written(value) + sign if np.isfinite(value) or (is_wait and value == np.inf) else "",
+            f"{written(least)} to {written(most)}" if most > least + 0.1**decimals / 2 else "",
         )
         for value, least, most in zip(values, low, high, strict=True)
     ]
 
 
-def columns_of(table: pd.DataFrame, units: Mapping[str, str]) -> tuple[str, list[Column]]:
+def columns_of(
+    table: pd.DataFrame, units: Mapping[str, str], currency: str | None
+) -> tuple[str, list[Column]]:
     """What all rows share, in words, and the other columns."""
     parameters = [name for name in table if _is_parameter(name)]
     shared = [name for name in parameters if len(table) > 1 and table[name].nunique(dropna=False) == 1]
@@ -77,11 +84,8 @@ def columns_of(table: pd.DataFrame, units: Mapping[str, str]) -> tuple[str, list
                 ("" if value is None else spelled(value), "")
                 for value in map(plain, rows[name].astype(object))
             ]
-        written = (
-            unit.replace("money", "currency")
-            if unit not in ("share", "fraction", "count", "1", "money")
-            else ""
-        )
+        is_plain = unit in ("share", "fraction", "count", "1") or (unit == "money" and not currency)
+        written = "" if is_plain else unit.replace("money", currency or "currency")
         columns.append(
             Column(capitalised(name_of(name)) + f" ({written})" * bool(written), cells, kind in "fi")
         )

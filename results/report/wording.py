@@ -30,9 +30,12 @@ _NAMES = {
     "site_synthetic_pv_kwp": "PV size",
     "plant_tariff_initial_peak_kw": "initial peak",
     "discomfort_k2h": "discomfort",
+    "payback_years": "payback",
+    "life_years": "life",
+    "covered_days": "days covered",
     "run_id": "run",
 }
-_CAPITALS = {"crps", "mae", "rmse", "pv", "chp", "z", "soc", "sd"}
+_CAPITALS = {"crps", "mae", "rmse", "pv", "chp", "z", "soc", "sd", "npv"}
 _COUNTS = ("controller_scenarios", "controller_discard", "forecast_members", "forecast_perfect_steps")
 _UNITS = {"_kwh": " kWh", "_kwp": " kWp", "_kw": " kW", "_c": " °C"}
 _ALWAYS_NAMED = ("plant_kind", "forecast_source", "controller_policy")

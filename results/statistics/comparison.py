@@ -19,6 +19,10 @@ from results.statistics.measure_grid import Codes, MeasureGrid, distinct, group_
 from results.statistics.pairing import Pairs, pair_cells
 
 _ROUNDING = 1e-9
+ONE_PERIOD = (
+    "all seeds share one measured period, so the intervals cover only the forecasts' random numbers; "
+    "to generalise to other periods, add window = { count = … } under [sweep]"
+)
 
 
 class Comparison:
@@ -65,13 +69,10 @@ def compare(
     mean, half_width, count = compared.estimate(compared.differences)
     notes = pairs.notes + lost_pairs(design, grid, pairs, compared.differences, name) + matched.notes
     single = count == 1
-    if design.manifest.get("measured") and design.replicate == "seed":
+    if design.is_one_period:
         single |= half_width <= _ROUNDING * np.abs(mean)  # on measured data, seeds may change nothing at all
         if (~single & (count > 1)).any():
-            notes.append(
-                "all seeds share one measured period, so the intervals cover only the forecasts' random numbers; "
-                "to generalise to other periods, add window = { count = … } under [sweep]"
-            )
+            notes.append(ONE_PERIOD)
     if single.any():
         half_width[single] = (
             _from_days(design, grid, pairs, matched.weights, groups, single)[single] if has_days else np.nan

@@ -89,6 +89,9 @@ class Design:
         self.replicates = [*windows, "seed"]
         """The columns that runs are paired by. The first tells independent replicates apart."""
         self.replicate = "window" if windows else "seed"
+        self.is_one_period = bool(self.manifest.get("measured")) and not windows
+        """Whether all replicates share one measured period."""
+        self.currency: str | None = self.manifest.get("currency")
         self._keys = {key.replace(".", "_"): key for key in self.manifest["resolved"]}
         self._values: dict[str, list[Any]] = {}
         self._registered = 0
@@ -162,6 +165,10 @@ class Design:
     def key(self, column: str) -> str:
         """The study key of a column."""
         return self._keys.get(column, column)
+
+    def or_null(self, column: str) -> str:
+        """SQL for a column that the folder may lack."""
+        return column if column in self.types else "NULL"
 
     def is_numeric(self, column: str) -> bool:
         return self.types[column] in ("DOUBLE", "BIGINT")

@@ -53,6 +53,13 @@ def ratio_interval(
     return (b - root) / a, (b + root) / a
 
 
+def jackknife_half_width(left_out: Array, groups: NDArray[np.int64]) -> Array:
+    """For each group's estimate, from its values with each of the group's replicates left out in turn."""
+    count = np.bincount(groups)
+    deviations = left_out - (np.bincount(groups, left_out) / count)[groups]
+    return t_factor(count - 1) * np.sqrt((count - 1) / count * np.bincount(groups, deviations**2))
+
+
 def block_bootstrap_half_width(daily: Array) -> Array:
     """For the sum of n days along the last axis, by the circular bootstrap of blocks of √n days.
 

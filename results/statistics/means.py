@@ -25,9 +25,12 @@ def _situation(design: Design) -> list[str]:
     return [*design.replicates, *(name for name in design.columns if name.startswith(("site_", "plant_")))]
 
 
-def beside(design: Design, kinds: Sequence[str]) -> str:
-    """What to select from: `runs`, and beside each its partners' totals, such as `idle_cost`."""
-    source, quantities = "runs", {COST: COST, design.minimised.name: design.minimised.sql}
+def beside(design: Design, kinds: Sequence[str], totals: Mapping[str, str] | None = None) -> str:
+    """What to select from: `runs`, and beside each its partners' totals, such as `idle_cost`.
+
+    `totals` are names with their SQL; by default the cost, and what the controllers minimise.
+    """
+    source, quantities = "runs", totals or {COST: COST, design.minimised.name: design.minimised.sql}
     for kind in kinds:
         source += _partner(design, kind, quantities)
     return source
@@ -80,14 +83,15 @@ def per_replicate(
     where: Sequence[str] = (),
     partners: Sequence[str] = (),
     along: str = CONTROLLER,
+    totals: Mapping[str, str] | None = None,
 ) -> Replicates:
     """The mean of each expression in `values`, for each replicate and each value of `by`.
 
     Runs that lack the first value are left out, and the values of `by` average the same settings and replicates.
-    If they cannot all do so, those that differ in `along` alone still do.
+    If they cannot all do so, those that differ in `along` alone still do. `totals` are as for `beside`.
     """
     valid = f"status = 'ok' AND isfinite({next(iter(values.values()))})"
-    chosen = select(design, by, valid, where, beside(design, partners), along)
+    chosen = select(design, by, valid, where, beside(design, partners, totals), along)
     averages = ", ".join(f"{chosen.mean(value)} AS {identifier(name)}" for name, value in values.items())
     sql = f"SELECT {listed([*by, design.replicates[0]])}, {averages}\n  FROM {chosen.source}\n  GROUP BY ALL"
     return Replicates(sql, chosen.notes)

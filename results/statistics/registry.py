@@ -15,6 +15,7 @@ ANALYSES = {
     "compare": "results.statistics.comparison:compare",
     "means": "results.statistics.means:metric_means",
     "captured_saving": "results.statistics.measures.savings:captured_saving",
+    "payback": "results.statistics.measures.payback:payback",
     "error_price": "results.statistics.measures.error_price:error_price",
     "enough_scenarios": "results.statistics.measures.scenario_count:enough_scenarios",
     "frontier": "results.statistics.measures.risk:frontier",

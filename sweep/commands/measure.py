@@ -35,7 +35,7 @@ def command(
     tolerance: Tolerance = None,
     form: Format = "table",
 ) -> None:
-    """Means, captured saving, the price of error, sensitivity and more."""
+    """Means, captured saving, payback, the price of error, sensitivity and more."""
     if (analysis := name.replace("-", "_")) not in _NAMES:
         guess = get_close_matches(analysis, _NAMES, n=1)
         cure = f"did you mean {guess[0]}?" if guess else f"choose from {', '.join(_NAMES)}"

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,25 @@ from sweep.api import carry_out, problem_reporting, why_stopped
 from sweep.commands.computing import Computation, computing, counted, print_failures, resumable
 from sweep.commands.printing import print_answer
 
+if TYPE_CHECKING:
+    from results.statistics.design import Design
+
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to write DIR/report.html.")]
+
+
+def _payback_lines(design: "Design") -> list[str]:
+    """The report's finding, if it has just one, and where the rest is."""
+    if not design.manifest.get("economics"):
+        return []
+    from results.report.outline import Outline
+    from results.report.sections.payback import sections
+    from results.statistics.measures.payback import why_no_saving
+
+    if reason := why_no_saving(design):
+        return [f"warning: there is no payback, as {reason}"]
+    findings = [finding for section in sections(Outline(design)) for finding in section.findings]
+    lines = [f"payback: {finding}" for finding in findings if len(findings) == 1]
+    return [*lines, f"for the payback of each size and controller: gridsweep measure {design.folder} payback"]
 
 
 def _summarise(folder: Path, told: list[str]) -> None:
@@ -22,11 +40,14 @@ def _summarise(folder: Path, told: list[str]) -> None:
     try:
         summary = run_summary(design := Design(folder))
         summary.notes.extend(notice for notice in notices(design) if notice not in told)
+        payback = _payback_lines(design)
     except Exception as error:
         reason = f"{type(error).__name__}: {error}"
         typer.echo(f"warning: the runs are saved, but could not be summarised ({reason})", err=True)
     else:
         print_answer(summary, "table")
+        for line in payback:
+            typer.echo(line, err=True)
 
 
 @computing

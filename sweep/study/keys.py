@@ -11,7 +11,9 @@ from pydantic.fields import FieldInfo
 Assignments = dict[str, Any]
 """Values by dotted key. A value may be a table, as for `plant.battery`, but never a whole section."""
 
-SECTIONS = ("site", "plant", "forecast", "controller", "output")
+UNSWEPT = ("output", "economics")
+"""The tables that change no run, and so cannot be swept."""
+SECTIONS = ("site", "plant", "forecast", "controller", *UNSWEPT)
 _WORDS_FOR_KIND = ("type", "name", "model", "method", "preset")
 
 
@@ -75,6 +77,10 @@ def assign(
 def within(key: str, other: str) -> bool:
     """Whether a key is another, or lies in its table."""
     return key == other or key.startswith(other + ".")
+
+
+def changes_no_run(key: str) -> bool:
+    return key == "name" or key.partition(".")[0] in UNSWEPT
 
 
 def nearest(word: str, options: Iterable[str]) -> str | None:

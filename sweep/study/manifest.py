@@ -7,6 +7,7 @@ from dataclasses import asdict
 from importlib import metadata
 from typing import Any
 
+from sweep.study.check.currency import currency_of
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
 from sweep.study.components.families import FAMILIES
@@ -79,6 +80,8 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
             if family.selector and family.aliases
         },
         "measured": not any(case.site.part.parameters.is_synthetic for case in plan.cases),
+        "currency": currency_of(plan.parts),
+        "economics": plan.study.economics and plan.study.economics.model_dump(),
         "planned_runs": len(plan.runs),
         "left_out": dict(plan.left_out),
         "unequal_terms": [terms._asdict() for terms in plan.unequal_terms],

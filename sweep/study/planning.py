@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sweep.study.check.battery_power import refuse_unlimited_power
+from sweep.study.check.currency import currency_of
 from sweep.study.check.plan import Plan
 from sweep.study.check.runs import check_study
 from sweep.study.expand.study import Study, expand_study
@@ -35,4 +37,8 @@ def recorded_study(table: Mapping[str, Any], folder: Path, origin: str) -> Study
 
 def plan_study(study: Study) -> Plan:
     with naming(study.origin):
-        return check_study(resolve_study(study))
+        candidates = resolve_study(study)
+        currency_of(candidates.parts)  # runs that differ in a label alone would be merged by the check
+        plan = check_study(candidates)
+        refuse_unlimited_power(plan)
+        return plan

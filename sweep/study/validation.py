@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from forecasts.parameters import DataError
 from sweep.errors import StudyError
-from sweep.study.keys import leaves, nearest, within
+from sweep.study.keys import changes_no_run, leaves, nearest, within
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -82,6 +82,8 @@ def _explained(error: Mapping[str, Any], model: type[BaseModel], prefix: str) ->
         name = next(known for known in fields if within(known, key)).rpartition(".")[2]
         return StudyError(f"{key}: {given!r} is not a table; write it like {{ {name} = … }}")
     if isinstance(given, list) and key in fields and not _is_tuple(fields[key].annotation):
+        if changes_no_run(key):
+            return StudyError(f"{key}: this key does not change a run, and cannot be swept; give one value")
         return StudyError(f'{key}: give one value here, or put the list under [sweep] as "{key}" = {given}')
     wanted = error["msg"].removeprefix("Input should be ").partition(", unable")[0].partition(", got")[0]
     if wanted == error["msg"] and not wanted.startswith(("a ", "'")):

@@ -72,7 +72,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     for plant, key, chosen in drawn:
         lines = [line(at, key, row) for at, (_, row) in enumerate(chosen.astype(object).iterrows())]
         title, shades = f"By {name_of(key)}" + f": {plant}" * bool(plant), len(lines) * design.is_numeric(key)
-        x, y = Scale("Days from the start"), Scale("Cost so far (currency)")
+        x, y = Scale("Days from the start"), Scale(f"Cost so far ({outline.currency})")
         panels.append(curves(title, lines, x, y, legend=capitalised(name_of(key)), shades=shades, level=0))
         rest = [name for name in columns if name not in (key, *outline.plants)]
         if shared := setting_name(chosen.astype(object).bfill().iloc[0], rest):

@@ -1,6 +1,6 @@
 """Cost by method: paired differences, the parts of the cost, and the other measures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from results.errors import ResultsError
 from results.figures.bars import estimates, stacked
 from results.figures.panel import Panel
-from results.report.outline import DISCOMFORT, MOST_PANELS, PERFECT_STEPS, Outline, groups, numbers
+from results.report.outline import DISCOMFORT, FORESIGHT, MOST_PANELS, Outline, groups, joined, numbers
 from results.report.section import Section
 from results.report.wording import (
     capitalised,
@@ -38,18 +38,6 @@ _STORED_ENERGY = {
     frozenset([True]): "Cost includes the settlement of the stored energy.",
     frozenset([False, True]): "Cost counts how full the battery ends only where that is settled.",
 }
-
-
-def _joined(table: pd.DataFrame, other: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
-    """The table with another's estimate and its interval."""
-
-    def keys(rows: pd.DataFrame) -> list[tuple[Any, ...]]:
-        return [tuple(map(plain, row)) for row in rows.reindex(columns=list(by)).astype(object).to_numpy()]
-
-    places = {key: place for place, key in enumerate(keys(other))}
-    found = other.reset_index(drop=True).reindex([places.get(key, -1) for key in keys(table)])
-    ends = {value: value, f"{value}_low": "ci_low", f"{value}_high": "ci_high"}
-    return table.assign(**{name: numbers(found, column) for name, column in ends.items()})
 
 
 def _setting(outline: Outline, row: pd.Series) -> dict[str, Any]:
@@ -82,14 +70,14 @@ def sections(outline: Outline) -> Iterator[Section]:
     )
     reference = setting_name(baseline, list(baseline))
     if paired := _differences(outline, baseline) if len(table) > 1 else None:
-        table = _joined(table, paired.table, by, "difference")
+        table = joined(table, paired.table, by, "difference")
         notes = list(dict.fromkeys([*notes, *(note for note in paired.notes if SET_ASIDE not in note)]))
     if {IDLE, HINDSIGHT} < set(table[CONTROLLER]):
-        table = _joined(table, captured_saving(design, by, outline.held(by)).table, by, "captured")
+        table = joined(table, captured_saving(design, by, outline.held(by)).table, by, "captured")
         for metric in [None, COST] if quantity != COST else [None]:
             if to_ideal := _differences(outline, {CONTROLLER: HINDSIGHT}, metric):
                 excess = f"{metric or quantity}_above_{HINDSIGHT}"
-                table = _joined(table, to_ideal.table.rename(columns={"difference": excess}), by, excess)
+                table = joined(table, to_ideal.table.rename(columns={"difference": excess}), by, excess)
     table = table.join(costs.table[[*outline.parts, "replicates"]])
 
     others = [
@@ -196,7 +184,7 @@ def _panels(
 def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[str]:
     """`rows` are those of one plant, the best first."""
     real = rows[rows[CONTROLLER] != HINDSIGHT]
-    foresight = {"forecast_source": "== 'perfect'", "forecast_error_scale": "< 1", PERFECT_STEPS: "> 1"}
+    foresight = dict(FORESIGHT)
     if (real.get("forecast_error_scale", pd.Series()) == 1).any():
         foresight["forecast_error_scale"] = "!= 1"  # a larger error is made from the truth too
     for column in foresight.keys() & set(real):
@@ -224,7 +212,7 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
 
     if len(real) > 1 and not outline.plants and (paired := _differences(outline, _setting(outline, best))):
         table = paired.table.reindex(columns=[*outline.methods, "difference", "ci_low", "ci_high"])
-        second = _joined(rows.loc[real.index[1:2]], table, outline.methods, "difference").iloc[0]
+        second = joined(rows.loc[real.index[1:2]], table, outline.methods, "difference").iloc[0]
         if pd.notna(second["difference"]) and second["name"] != reference:
             gap = more_or_less(second["difference"], second["difference_low"], second["difference_high"])
             yield f"Next comes {second['name']}, which {verb} {gap}"

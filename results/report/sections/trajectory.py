@@ -55,14 +55,15 @@ def _one_run(outline: Outline, runs: pd.DataFrame) -> Section:
     panels = [
         stairs(f"Power under {run[CONTROLLER]}", edges, _series(steps, _POWERS), x, power, level=0),
         stairs("Energy in the battery", edges, stored, x, Scale(_STORED)),
-        stairs("Cost so far", edges, paid, x, Scale("Cost (currency)")),
+        stairs("Cost so far", edges, paid, x, Scale(f"Cost ({outline.currency})")),
     ]
     if steps[MEAN].notna().any():
         net = {"forecast's mean": numbers(steps, MEAN), "load − PV": net_load(steps)}
         fan = central_intervals(steps, QUANTILES)
         panels.append(stairs("The forecast in force, and what came", edges, net, x, power, fan, level=0))
     if any(np.ptp(prices) > 0 for prices in _series(steps, _PRICES).values()):
-        panels.append(stairs("Prices", edges, _series(steps, _PRICES), x, Scale("Price (currency/kWh)")))
+        price = Scale(f"Price ({outline.currency}/kWh)")
+        panels.append(stairs("Prices", edges, _series(steps, _PRICES), x, price))
     caption = f"{described(outline, run)}, from {steps['time'].iloc[0]:%Y-%m-%d %H:%M} UTC."
     answer = Answer(with_time_as_text(steps), own.sql)
     return Section("trajectory", "One run, step by step", caption, answer, panels)

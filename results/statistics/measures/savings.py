@@ -37,12 +37,22 @@ def captured_saving(
             f'{design.folder} has no {" or ".join(lacking)} runs to measure a saving by; add to "controller.kind"'
         )
     columns, (name, value) = design.apart(design.grouping(by), metric, where), judged(design, metric)
+    shares = saving_shares(design, columns, where, name, value)
+    shares.notes[:0] = design.metric_notes(metric, "the savings are those")
+    return shares
+
+
+def saving_shares(
+    design: Design, columns: Sequence[str], where: Mapping[str, Any] | None, name: str, value: str
+) -> Answer:
+    """In terms of a total with this name, whose SQL is `value`."""
     replicates = per_replicate(
         design,
         {"saving": f"idle_{name} - {value}", "possible_saving": f"idle_{name} - hindsight_{name}"},
         columns,
         [f"{CONTROLLER} NOT IN ('{IDLE}', '{HINDSIGHT}')", *design.conditions(where)],
         (IDLE, HINDSIGHT),
+        totals={name: value},
     )
     selected = [*[listed(columns)] * bool(columns), "avg(saving) / avg(possible_saving) AS captured"]
     selected += [f"{moment} AS {name}" for name, moment in _MOMENTS.items()]
@@ -55,7 +65,7 @@ def captured_saving(
     shares = found.assign(ci_low=low, ci_high=high)
     shares.loc[found["possible_saving"] <= _ROUNDING, ["captured", "ci_low", "ci_high"]] = np.nan
     table = shares[[*columns, "captured", "ci_low", "ci_high", "saving", "possible_saving", "replicates"]]
-    notes = [*design.metric_notes(metric, "the savings are those"), *gap_notes(design), *replicates.notes]
+    notes = [*gap_notes(design), *replicates.notes]
     if alone := unpartnered(design, (IDLE, HINDSIGHT)):
         notes.append(f"{alone:,} runs lack an idle or a hindsight partner, and are left out")
     return Answer(design.in_order(table, columns), sql, notes)

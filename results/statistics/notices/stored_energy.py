@@ -44,9 +44,9 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
         if len(large):
             row = large.loc[large["owed"].abs().idxmax()]
             yield (
-                f"with {_described(row['own'])}, the {quantity} is {_amount(row['difference'])} "
+                f"with {_described(row['own'])}, the {quantity} is {_amount(design, row['difference'])} "
                 f"{'lower' if row['difference'] < 0 else 'higher'} than with {described(row['other'])}, but that "
-                f"leaves out the change in stored energy, which is worth {about}{_amount(row['owed'])} "
+                f"leaves out the change in stored energy, which is worth {about}{_amount(design, row['owed'])} "
                 f"in favour of the {'latter' if row['owed'] > 0 else 'former'}; "
                 "set plant.battery.settle = true to count it"
             )
@@ -130,5 +130,6 @@ def _described(setting: Mapping[str, Any]) -> str:
     return described({name: value for name, value in setting.items() if pd.notna(value)}) or "the other runs"
 
 
-def _amount(money: float) -> str:
-    return f"{abs(money):,.2f}" if abs(money) >= 0.1 else f"{abs(money):.2g}"
+def _amount(design: Design, money: float) -> str:
+    text = f"{abs(money):,.2f}" if abs(money) >= 0.1 else f"{abs(money):.2g}"
+    return f"{text} {design.currency}" if design.currency else text

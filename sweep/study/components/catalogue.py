@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 
 from forecasts.site.spec import SERIES
 from sweep.study.components.families import SITE, components
+from sweep.study.economics import Economics
 from sweep.study.keys import leaves, within
 from sweep.study.output import Output
 
@@ -104,6 +105,8 @@ def catalogue(full: bool) -> Iterator[Entry]:
     yield Entry(
         "output", "output", "[output]", "What is kept. These keys cannot be swept.", _keys(Output, "output")
     )
+    summary = "What a battery costs, for `gridsweep measure DIR payback`. These keys cannot be swept."
+    yield Entry("economics", "economics", "[economics]", summary, _keys(Economics, "economics"))
 
 
 _TOP_LEVEL = [

@@ -10,7 +10,7 @@ from sweep.study.expand import designs, replicates
 from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
 from sweep.study.expand.replicates import Precision
 from sweep.study.expand.windows import windows
-from sweep.study.keys import Assignments, assignments, within
+from sweep.study.keys import Assignments, assignments, changes_no_run, within
 from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
 from sweep.study.validation import checked_seed
 
@@ -88,7 +88,7 @@ def _named(name: str, given: Any, seed: int) -> Axis:
             raise StudyError(
                 f"sweep.{name}: every point needs the same {key}s; put {key} directly under [sweep]"
             )
-        if key == "name" or within(key, "output"):
+        if changes_no_run(key):
             raise StudyError(f"sweep.{name}: {key} does not change a run; set it once, outside [sweep]")
     return axis
 

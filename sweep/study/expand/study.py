@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sweep.study.economics import Economics
 from sweep.study.expand.axes import Axis, expand_axes, named_keys
 from sweep.study.keys import Assignments
 from sweep.study.output import Output
@@ -23,6 +24,7 @@ class Study:
     fixed: Assignments
     axes: tuple[Axis, ...]
     output: Output
+    economics: Economics | None
     may_go_unused: frozenset[str]
     """The file's keys, if an override chose another component: those need not apply to any run."""
     table: dict[str, Any]
@@ -35,7 +37,7 @@ class Study:
 
 def expand_study(file: StudyFile) -> Study:
     may_go_unused, fixed = _may_go_unused(file), dict(file.fixed)
-    output = {key.removeprefix("output."): fixed.pop(key) for key in file.fixed if key.startswith("output.")}
+    output, economics = _taken_out(fixed, "output"), _taken_out(fixed, "economics")
     fixed.setdefault("seed", 0)
     axes = expand_axes(file.swept, fixed, [key.removeprefix("sweep.") for key in file.overrides])
     table = {"name": file.name, **file.fixed, "sweep": file.swept}
@@ -46,9 +48,15 @@ def expand_study(file: StudyFile) -> Study:
         fixed,
         axes,
         validated(Output, output, "output"),
+        validated(Economics, economics, "economics") if economics else None,
         may_go_unused,
         table,
     )
+
+
+def _taken_out(fixed: Assignments, section: str) -> dict[str, Any]:
+    prefix = f"{section}."
+    return {key.removeprefix(prefix): fixed.pop(key) for key in list(fixed) if key.startswith(prefix)}
 
 
 def _may_go_unused(file: StudyFile) -> frozenset[str]:

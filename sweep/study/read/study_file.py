@@ -9,7 +9,7 @@ from typing import Any
 
 from results.store.location import why_not_local
 from sweep.errors import StudyError
-from sweep.study.keys import SECTIONS, Assignments, assignments, within
+from sweep.study.keys import SECTIONS, Assignments, assignments, changes_no_run, within
 from sweep.study.read.files import BUNDLED_FOLDER, find_study, read_study_file
 from sweep.study.read.sweep_table import is_swept, swept_keys
 from sweep.study.validation import naming
@@ -65,13 +65,11 @@ def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: A
             swept = {other: values for other, values in swept.items() if not within(other, key)}
             fixed.pop(key, None)  # an override comes last, so that it wins over a table that holds the key
             fixed[key] = value
-    if (
-        "site.start" in fixed.keys() | swept.keys()
-    ):  # either key then gives the length, and replaces the other
-        lengths = {"site.end", "site.days"}
+    if "site.start" in fixed.keys() | swept.keys():
+        lengths = {"site.end", "site.days"}  # an override of either replaces the other
         if len(replaced := lengths - {key.removeprefix("sweep.") for key in overrides}) == 1:
             fixed, swept = ({key: own[key] for key in own if key not in replaced} for own in (fixed, swept))
-    if constant := [key for key in swept if key == "name" or within(key, "output")]:
+    if constant := [key for key in swept if changes_no_run(key)]:
         raise StudyError(f"sweep.{constant[0]}: this key does not change a run; set it once, outside [sweep]")
 
     name = fixed.pop("name")
