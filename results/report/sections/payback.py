@@ -44,19 +44,16 @@ class _Layout:
     def __init__(self, outline: Outline) -> None:
         design = outline.design
         self.sizes = [name for name in kept_apart(design) if name in SIZES]
-        together = [name for size in self.sizes for name in outline.axis_of(size).columns]
-        self.drawn_with = [
-            name for name in dict.fromkeys(together) if name in outline.sampled and name not in SIZES
-        ]
-        """Other keys of a sample that holds a size."""
-        self.batteries = [*self.sizes, *self.drawn_with]
-        """What tells the points of a curve apart."""
+        beside = dict.fromkeys(name for size in self.sizes for name in outline.axis_of(size).columns)
+        self.drawn_with = [name for name in beside if name in outline.sampled and name not in SIZES]
+        """The other keys of a sample that holds a size."""
         tied = design.tied_to(self.sizes, outline.siblings(self.sizes))
-        given = [name for name in outline.gridded if name.startswith(("site_", "plant_"))]
-        free = [name for name in given if name not in (*self.sizes, *tied)]
-        self.situations = outline.widened([PLANT] * (PLANT in design.columns), free, MOST_PANELS)
-        chosen = [name for name in outline.gridded if name not in (*given, *outline.unscaled)]
-        self.methods = list(dict.fromkeys([CONTROLLER, *chosen]))
+        self.batteries = [*self.sizes, *tied, *self.drawn_with]
+        """What tells the points of a curve apart."""
+        others = [name for name in outline.gridded if name not in (*self.batteries, *outline.unscaled)]
+        given = [name for name in others if name.startswith(("site_", "plant_"))]
+        self.situations = outline.widened([PLANT] * (PLANT in design.columns), given, MOST_PANELS)
+        self.methods = list(dict.fromkeys([CONTROLLER, *(name for name in others if name not in given)]))
         self.by = [*self.situations, *self.methods, *self.batteries]
 
 
@@ -152,23 +149,25 @@ def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> Panel:
 def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
     """`rows` are those of one situation."""
     best = _best_first(rows).astype(object).iloc[0]
-    own = rows[rows["method"] == best["method"]]
-    sized, without = own[own["investment"] > 0], own[own["investment"] == 0]
+    sized = rows[(rows[CONTROLLER] == best[CONTROLLER]) & (rows["investment"] > 0)]
+    without = rows[(rows["method"] == best["method"]) & (rows["investment"] == 0)]
+    is_sole = len(set(keys_of(sized, layout.batteries))) < 2
     # A controller may save with no battery, as by the office's heating. That is not the battery's to claim.
     anyway = without[without["annual_saving"] > 0].sort_values("npv").tail(1)
     pays = best["npv"] > anyway["npv"].sum()
 
     battery = f"{_battery(outline, layout, best)} under {best['method']}"
-    if pays and len(sized) == 1:
+    if pays and is_sole:
         verdict = f"the only size that was tried, {battery}, is worth its price"
     elif pays:
         verdict = f"the best {'of the sampled points' if layout.drawn_with else 'size'} is {battery}"
     else:
         is_repaid = anyway.empty and rows.loc[rows["sees_future"] == best["sees_future"], "pays_back"].any()
         verdict = "no size pays back" + " once its savings are discounted" * bool(is_repaid)
-        verdict += f"; the {'nearest' if len(sized) > 1 else 'only one that was tried'} is {battery}"
-    sentences = [verdict, _figures(outline, best, anyway), *_foresight(best)]
+        verdict += f"; the {'only one that was tried' if is_sole else 'nearest'} is {battery}"
+    sentences = [verdict, _figures(outline, best, anyway)]
     sentences += _edges(layout, sized, best) if pays else ()
+    sentences += _foresight(layout, rows, best)
     if doubts := list(_doubts(outline, layout, best)):
         sentences.append(f"Take care: the saving {in_words(doubts)}")
     return ". ".join(sentences)
@@ -218,28 +217,33 @@ def _runs_of(outline: Outline, layout: _Layout, row: pd.Series) -> list[str]:
     return [*same, *outline.conditions(layout.by)]
 
 
-def _foresight(best: pd.Series) -> Iterator[str]:
+def _foresight(layout: _Layout, rows: pd.DataFrame, best: pd.Series) -> Iterator[str]:
+    """The next best controller is named too, as the best may be one that needs no forecast."""
     if best["sees_future"]:
         yield "Every controller here sees some of the future, so expect less of a real one"
     elif "captured" not in best:
         yield 'Add "hindsight" to the controllers to see what perfect foresight would save'
     elif pd.notna(best["captured"]) and best["annual_saving"] > 0:
-        share = estimate(best["captured"], best["captured_low"], best["captured_high"], as_percent=True)
-        yield f"It keeps {share} of the saving that hindsight makes with that battery"
+        battery = tuple(plain(best[name]) for name in layout.batteries)
+        same = rows[[key == battery for key in keys_of(rows, layout.batteries)]]
+        rivals = same[~same["sees_future"] & (same[CONTROLLER] != best[CONTROLLER]) & (same["captured"] > 0)]
+        text = f"It keeps {_share(best)} of the saving that hindsight makes with that battery"
+        for _, rival in _best_first(rivals).head(1).iterrows():
+            text += f", and {rival['method']} keeps {_share(rival)}"
+        yield text
+
+
+def _share(row: pd.Series) -> str:
+    return estimate(row["captured"], row["captured_low"], row["captured_high"], as_percent=True)
 
 
 def _edges(layout: _Layout, sized: pd.DataFrame, best: pd.Series) -> Iterator[str]:
-    """`sized` are the batteries that were tried with the best one's method."""
-    told = set()
-    for name in (name for name in SIZES if name in layout.sizes and sized[name].nunique() > 1):
-        what = "capacity" if name == CAPACITY else "power"
-        for value, end, other in (
-            (sized[name].max(), "largest", "larger"),
-            (sized[name].min(), "smallest", "smaller"),
-        ):
-            if pd.notna(best[name]) and best[name] == value and end not in told:
-                told.add(end)
-                yield f"That is the {end} {what} that was tried, so a {other} one may be better"
+    """`sized` are the batteries that were tried with the best one's controller."""
+    varied = [name for name in SIZES if name in layout.sizes and sized[name].nunique() > 1]
+    for end, beyond, reached in (("largest", "larger", np.nanmax), ("smallest", "smaller", np.nanmin)):
+        at_end = [name for name in varied if plain(best[name]) == reached(numbers(sized, name))]
+        if what := dict.fromkeys("capacity" if name == CAPACITY else "power" for name in at_end):
+            yield f"It has the {end} {in_words(what)} that was tried, so a {beyond} battery may be better"
 
 
 def _doubts(outline: Outline, layout: _Layout, best: pd.Series) -> Iterator[str]:

@@ -31,12 +31,14 @@ def times_covered(rows: np.ndarray, starts: pd.Series | None, days: Array) -> np
         rows, first = np.unique(rows, return_index=True)
         days, first_days = days[first], np.zeros(len(rows), int)
     else:
-        first_days = pd.DatetimeIndex(starts).dayofyear.to_numpy() - 1
+        first_days = pd.DatetimeIndex(starts).day_of_year.to_numpy() - 1
     whole_years, rest = np.divmod(np.round(days).astype(int), DAYS_A_YEAR)
-    is_in_rest = (np.arange(DAYS_A_YEAR) - first_days[:, None]) % DAYS_A_YEAR < rest[:, None]
-    covered = np.zeros((rows.max(initial=-1) + 1, DAYS_A_YEAR), int)
-    np.add.at(covered, rows, whole_years[:, None] + is_in_rest)
-    return covered
+    # Periods start and end within two years, which are then laid over each other.
+    changes = np.zeros((rows.max(initial=-1) + 1, 2 * DAYS_A_YEAR), np.int32)
+    np.add.at(changes, (rows, first_days), 1)
+    np.add.at(changes, (rows, first_days + rest), -1)
+    in_part = changes.cumsum(axis=1, dtype=np.int32).reshape(-1, 2, DAYS_A_YEAR).sum(axis=1)
+    return in_part + np.bincount(rows, whole_years).astype(int)[:, None]
 
 
 def season_notes(covered: np.ndarray) -> Iterator[str]:
@@ -55,37 +57,36 @@ def season_notes(covered: np.ndarray) -> Iterator[str]:
 def caveats(design: Design, conditions: Sequence[str]) -> Iterator[Caveat]:
     """Those that concern the successful runs that meet the conditions."""
 
-    def largest(value: str, *having: str) -> float | None:
+    def mean_days(*having: str) -> float | None:
+        """Of the runs that also meet these; None if there are none."""
         chosen = " AND ".join(["status = 'ok'", *conditions, *having])
-        return design.rows(f"SELECT max({value}) FROM runs WHERE {chosen}")[0][0]
+        return design.rows(f"SELECT avg(site_days) FROM runs WHERE {chosen}")[0][0]
 
     column = design.or_null
     is_for_the_period = (
         f"({column('plant_tariff_demand_charge_per_kw')} > 0"
         f" OR regexp_matches({column(_CHARGES)}::VARCHAR, 'every\\W+period'))"
     )
-    if days := largest(
-        "site_days", is_for_the_period, "site_days NOT BETWEEN {} AND {}".format(*ABOUT_A_YEAR)
-    ):
+    if days := mean_days(is_for_the_period, "site_days NOT BETWEEN {} AND {}".format(*ABOUT_A_YEAR)):
         times = f"{DAYS_A_YEAR / days:.3g} times a year"
         yield Caveat(
             f"counts the period's demand charge {times}",
             f"the demand charge for the whole period is scaled with it, as if it were paid {times}; "
             'if it is not, give it in plant.tariff.demand_charges with every = "month" or "year"',
         )
-    if largest(f"abs({column('cost_demand')} - {column('prorated_demand_cost')}) > 1e-9"):
+    if mean_days(f"abs({column('cost_demand')} - {column('prorated_demand_cost')}) > 1e-9"):
         yield Caveat(
             "takes the peak of part of a billing period for that of the whole",
             "a monthly or yearly demand charge counts by the share of the month or year that a run covers, and "
             "that run's peak stands for the peak of the whole; run whole billing periods to be exact",
         )
-    if largest(f"{column('plant_battery_wear_per_kwh')} > 0", f"{CAPACITY} > 0"):
+    if mean_days(f"{column('plant_battery_wear_per_kwh')} > 0", f"{CAPACITY} > 0"):
         yield Caveat(
             "is net of wear, which the investment pays for again",
             "plant.battery.wear_per_kwh is part of the cost, so it and the investment count the battery twice; "
             "set it to 0, and let economics.cycle_life end the battery's life",
         )
-    if design.minimised.weighing and largest(f"{OBJECTIVE} IS NOT NULL"):
+    if design.minimised.weighing and mean_days(f"{OBJECTIVE} IS NOT NULL"):
         yield Caveat(
             "includes what the control of heating and cooling saves with no battery",
             f"on the {', '.join(design.minimised.weighing)} the saving is in cost alone, which may be bought with "

@@ -17,7 +17,8 @@ from forecasts.site.spec import SERIES
 from sweep.api import plan_of
 from sweep.study.components.catalogue import catalogue
 from sweep.study.components.families import components
-from sweep.study.keys import leaves, within
+from sweep.study.economics import Economics
+from sweep.study.keys import UNSWEPT, leaves, within
 from sweep.study.output import Output
 from tests.sweep.study.form_files import write_files
 from tests.sweep.study.test_every_key import CHANGES
@@ -159,6 +160,8 @@ DESIGNS = {
     "doubt": {"sample": "sobol", "count": 2, "plant.battery.capacity_kwh": {"from": 2, "to": 8, "log": True}},
     "window": {"count": 2, "every": 1},
 }
+ECONOMICS = {"fixed": 900, "battery_per_kwh": 300, "battery_per_kw": 80}
+ECONOMICS |= {"years": 12, "discount_rate": 0.04, "cycle_life": 5000}
 STUDIES = {
     "sites": SHORT | {"sweep": {"case": [*changes("site"), SHORT_DAY]}},
     "series": MEASURED | {"controller.kind": "greedy", "sweep": {"case": SERIES_CASES}},
@@ -172,6 +175,8 @@ STUDIES = {
         "seed": 3,
         "site.load": {"file": "long.csv", "column": "kw", "where": {"sensor": "load"}},
         "output": {"steps": True, "stop_early": False, "time_limit_seconds": 600, "memory_limit_mb": 8000},
+        "plant.tariff.currency": "EUR",
+        "economics": ECONOMICS,
         "sweep": DESIGNS,
     },
 }
@@ -222,10 +227,14 @@ def test_no_key_and_no_form_is_missing():
     written, taken = set(), defaultdict(set)
     for study in STUDIES.values():
         plan = plan_of(study, None)
-        written |= study.keys() & {"name", "seed"} | {f"output.{key}" for key in study.get("output", ())}
+        written |= study.keys() & {"name", "seed"}
+        written |= {f"{table}.{key}" for table in UNSWEPT for key in study.get(table, ())}
         written |= {key for part in plan.parts for key in part.used}
-        output = {f"output.{key}": value for key, value in plan.study.output}
-        for values in [output, *(part.values for part in plan.parts)]:
+        unswept = {
+            f"{table}.{key}": value for table in UNSWEPT for key, value in getattr(plan.study, table) or ()
+        }
+        unswept["plant.tariff.currency"] = plan.cases[0].plant.parameters.tariff.currency
+        for values in [unswept, *(part.values for part in plan.parts)]:
             for key, value in values.items():
                 taken[documented(key)] |= (
                     {type(value), value} if type(value) in (str, bool) else {type(value)}
@@ -237,6 +246,7 @@ def test_no_key_and_no_form_is_missing():
     forms = {(family.selector, name) for family, name, _ in components() if family.selector}
     for section, model in [
         ("output", Output),
+        ("economics", Economics),
         *((family.section, model) for family, _, model in components()),
     ]:
         for key, field, _ in leaves(model, section):

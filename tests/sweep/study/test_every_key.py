@@ -166,4 +166,7 @@ def test_no_key_of_a_plant_a_controller_or_the_pipeline_is_left_out():
         if name == "forecast" or (family.section in ("plant", "controller") and name != "campus")
         for key, _, _ in leaves(model, family.section)
     }
-    assert keys - {key for _, key, _ in CHANGES} == {"controller.solver"}  # whose results must agree
+    assert keys - {key for _, key, _ in CHANGES} == {
+        "controller.solver",  # whose results must agree
+        "plant.tariff.currency",  # a label
+    }
