@@ -9,12 +9,13 @@ from plants.office import Office
 _CONVEX = "controllers.solvers.convex.planner:ConvexPlanner"
 _GRID = "controllers.solvers.grid.planner:GridPlanner"
 _INTERIOR_POINT = "controllers.solvers.interior_point.planner:DemandChargePlanner"
+_OFFICE = "controllers.solvers.interior_point.office_planner:OfficePlanner"
 _CAPPED = "controllers.solvers.capped.planner:CappedPlanner"
 
 
 def _candidates(setting: Setting) -> list[str]:
     if isinstance(setting.plant, Office):
-        return [_INTERIOR_POINT]
+        return [_OFFICE]
     return [_INTERIOR_POINT, _CAPPED] if setting.demand else [_CONVEX, _GRID]
 
 

@@ -35,7 +35,7 @@ class CappedPlanner(DemandChargePlanner):
         self.curve, self.on_grid = setting.plant.converter.curve, GridPlanner(setting, options)
         self.is_linear = not (self.curve.idle_kw or self.curve.per_kw or self.curve.least_kw)
         buy, sell, penalty = self.on_grid.program.prices[:, [BUY, SELL, PENALTY]].T
-        self.known[2] = np.minimum(sell, buy)
+        self.known[1] = np.minimum(sell, buy)
         self.simplified = (sell < 0) | (sell > buy) | (penalty > 0) | (not self.is_linear)
         self.simplified[-1] |= not self.on_grid.terminal(len(buy)).is_convex
 

@@ -15,8 +15,6 @@ from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 MOST_ITERATIONS = 80
-_GAP = 1e-8
-"""The duality gap at which to stop, relative to the size of the objective's terms."""
 _FEASIBLE = 1e-7
 """The residual at which to stop, relative to the largest right-hand side."""
 _TO_BOUNDARY = 0.995
@@ -29,6 +27,21 @@ class Vectors(NamedTuple):
     rhs: Array
     low: Array
     high: Array
+
+
+@compiled(error_model="numpy", fastmath=_SIMD)
+def _add_product(pattern: Pattern, sign: float, transposed: bool, vector: Array, total: Array) -> None:
+    """total += sign·A·vector, or sign·Aᵀ·vector."""
+    pieces, values = pattern.diagonals, pattern.diagonal_value
+    for piece in range(len(pieces)):
+        row, column, first = (
+            np.uint64(pieces[piece, 0]),
+            np.uint64(pieces[piece, 1]),
+            np.uint64(pieces[piece, 2]),
+        )
+        source, target = (row, column) if transposed else (column, row)
+        for index in range(np.uint64(pieces[piece, 3])):
+            total[target + index] += sign * values[first + index] * vector[source + index]
 
 
 @compiled(error_model="numpy")
@@ -63,28 +76,24 @@ def _newton(
     pattern: Pattern, factor: Array, weight: Array, pull: Array, residual: Array, dx: Array, dy: Array
 ) -> None:
     """Solve  dx = D·(Aᵀ·dy + pull),  A·dx = residual."""
-    rows, columns, values, starts, below = (
-        pattern.entry_row, pattern.entry_column, pattern.entry_value, pattern.factor_start, pattern.factor_row,
-    )  # fmt: skip
+    order, starts, below = pattern.order, pattern.factor_start, pattern.factor_row
     for index in range(len(dx)):
         dx[index] = weight[index] * pull[index]
     for row in range(len(dy)):
         dy[row] = residual[row]
-    for entry in range(len(rows)):
-        dy[rows[entry]] -= values[entry] * dx[columns[entry]]
+    _add_product(pattern, -1.0, False, dx, dy)
     for column in range(len(dy)):
-        known = dy[column]
+        known = dy[order[column]]
         for entry in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
             dy[below[entry]] -= factor[entry] * known
     for column in range(len(dy) - 1, -1, -1):
-        total = dy[column] * factor[column]
+        total = dy[order[column]] * factor[column]
         for entry in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
             total -= factor[entry] * dy[below[entry]]
-        dy[column] = total
+        dy[order[column]] = total
     for index in range(len(dx)):
         dx[index] = pull[index]
-    for entry in range(len(rows)):
-        dx[columns[entry]] += values[entry] * dy[rows[entry]]
+    _add_product(pattern, 1.0, True, dy, dx)
     for index in range(len(dx)):
         dx[index] *= weight[index]
 
@@ -114,17 +123,18 @@ def _rates(dx: Array, nearness: Array, free: Array, centring: Array, rate: Array
 
 
 @compiled(error_model="numpy", fastmath=_SIMD)
-def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float) -> int:
+def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float, most_gap: float) -> int:
     """Write the optimum to x and the multipliers to y; return the iterations, or −1 if it was not reached.
 
-    The start is the middle of the box, moved by the share `warmth` towards the x and y that are passed in.
+    The start is the middle of the box, moved by the share `warmth` towards the x and y that are passed in. It
+    stops at a duality gap of `most_gap`, relative to the size of the objective's terms.
     """
     curvature, price, rhs, low, high = vectors
-    rows, columns, values = pattern.entry_row, pattern.entry_column, pattern.entry_value
     size = len(x)
     # For each lower bound and then each upper one: x's distance to it, the inverse of that, and its multiplier.
     distance, nearness, z, free, centring, rate, z_rate = np.ones((7, 2 * size))
-    gradient, weight, pull, dx = np.empty((4, size))
+    # As rows of one array, these would keep the compiler from vectorising the loops that mix them.
+    gradient, weight, pull, dx = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     residual, dy, diagonal = np.empty((3, len(y)))
     factor = np.empty(len(pattern.factor_row))
 
@@ -151,12 +161,9 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
             gradient[index] = curvature[index] * x[index] + price[index]
         for row in range(len(y)):
             residual[row] = rhs[row]
-        for entry in range(len(rows)):
-            gradient[columns[entry]] -= values[entry] * y[rows[entry]]
-            residual[rows[entry]] -= values[entry] * x[columns[entry]]
-        if (
-            iteration == 0
-        ):  # the bounds' multipliers take up the gradient, which makes the start dual feasible
+        _add_product(pattern, -1.0, True, y, gradient)
+        _add_product(pattern, -1.0, False, x, residual)
+        if iteration == 0:  # the bounds' multipliers take up the gradient, so the start is dual feasible
             for index in range(size):
                 spare = centrality / max(distance[index], distance[size + index])
                 z[index], z[size + index] = (
@@ -175,9 +182,9 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float)
             gap += free[index] * distance[index] * z[index]
         for row in range(len(y)):
             infeasible += residual[row] * residual[row]
-        if certain_gap <= _GAP * terms and infeasible <= tolerance * tolerance:
+        if certain_gap <= most_gap * terms and infeasible <= tolerance * tolerance:
             return iteration
-        if not gap > 1e-6 * _GAP * terms:  # no more can be gained, or the numbers are no longer finite
+        if not gap > 1e-6 * most_gap * terms:  # no more can be gained, or the numbers are no longer finite
             break
 
         # The predictor aims at a gap of zero.

@@ -12,12 +12,13 @@ Indices = NDArray[np.uint32]
 
 
 class Pattern(NamedTuple):
-    """A factor's values are its diagonal, one for each row of A, and then its entries column by column."""
+    """A factor's values are its diagonal, one for each eliminated row, and then its entries column by column."""
 
-    entry_row: Indices
-    """A's entries, as rows, columns and values."""
-    entry_column: Indices
-    entry_value: Array
+    diagonals: Indices
+    """A as pieces of diagonals, which vectorise: each one's first row, first column, first value and length."""
+    diagonal_value: Array
+    order: Indices
+    """The rows of A, as they are eliminated."""
     product_target: Indices
     """A·D·Aᵀ is the sum of product_value × D[product_column] into the factor's value product_target."""
     product_column: Indices
@@ -25,7 +26,7 @@ class Pattern(NamedTuple):
     factor_start: Indices
     """Where each column's entries start among the factor's values."""
     factor_row: Indices
-    """The row of each of the factor's values."""
+    """The row of A of each of the factor's values."""
     update_target: Indices
     """The value that each pair of entries of a column updates, in the order in which the kernel meets them."""
 
@@ -38,8 +39,17 @@ def _pairs(starts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int
     return earlier, earlier + np.arange(len(earlier)) - np.repeat(np.cumsum(partners) - partners, partners)
 
 
-def analyse(matrix: sparse.csc_array) -> Pattern:
-    """Rows are eliminated in their own order, so the caller must order them for little fill."""
+def _diagonals(matrix: sparse.coo_array) -> tuple[Indices, Array]:
+    along = np.lexsort((matrix.col, matrix.row - matrix.col))
+    rows, columns = matrix.row[along], matrix.col[along]
+    firsts = np.flatnonzero((np.diff(rows, prepend=-2) != 1) | (np.diff(columns, prepend=-2) != 1))
+    pieces = np.column_stack([rows[firsts], columns[firsts], firsts, np.diff(firsts, append=len(rows))])
+    return pieces.astype(np.uint32), matrix.data[along]
+
+
+def analyse(given: sparse.csc_array, order: NDArray[np.int64]) -> Pattern:
+    """Rows are eliminated in the given order, which the caller must choose for little fill."""
+    matrix = sparse.csc_array(given[order])
     matrix.sum_duplicates()
     size = matrix.shape[0]
     normal = sparse.tril(abs(matrix) @ abs(matrix).T, -1, format="csc")
@@ -62,13 +72,12 @@ def analyse(matrix: sparse.csc_array) -> Pattern:
     upper, lower = _pairs(matrix.indptr.astype(np.int64))
     earlier, later = _pairs(starts)
     return Pattern(
-        rows.astype(np.uint32),
-        columns.astype(np.uint32),
-        matrix.data.copy(),
+        *_diagonals(given.tocoo()),
+        order.astype(np.uint32),
         place(rows[upper], rows[lower]).astype(np.uint32),
         columns[upper].astype(np.uint32),
         matrix.data[upper] * matrix.data[lower],
         starts.astype(np.uint32),
-        factor_row.astype(np.uint32),
+        order[factor_row].astype(np.uint32),
         place(factor_row[earlier], factor_row[later]).astype(np.uint32),
     )

@@ -60,20 +60,25 @@ def _within(most_kw: Array, there_kw: Array, shared: bool) -> Array:
     return allowed_kw
 
 
+class Climate(NamedTuple):
+    """The air in each step, the limits of the building after it, and the building now."""
+
+    air_c: Array
+    coldest_c: Array
+    warmest_c: Array
+    building_c: float
+
+
 class Problem(NamedTuple):
     net_kw: Array
     """Shaped (scenarios, steps); the other arrays have one value for each step."""
-    air_c: Array
     buy: Array
     sell: Array
     within_period: Array
     """The share of each step that lies in the period. The rest costs nothing."""
     battery_runs: Array
     """1 in the steps in which the battery may be used, and 0 in the others."""
-    coldest_c: Array
-    warmest_c: Array
     stored_kwh: float
-    building_c: float
     required_kwh: Array
     """The reserve, shaped like `net_kw`; empty if there is none."""
     peaks_kw: tuple[float, ...]
@@ -82,13 +87,12 @@ class Problem(NamedTuple):
     """As in `Demand`, like `resets`: shaped (charges, steps). The first step resets nothing."""
     resets: NDArray[np.bool_]
     terminal: Settlement
+    climate: Climate | None = None
 
 
 class Plan(NamedTuple):
     """Each array is shaped (scenarios, steps). Those of the machines are empty on a storage plant."""
 
-    objective: float
-    """The mean over scenarios, without the charges on the peaks so far."""
     battery_kw: Array
     chp_kw: Array = np.empty((0, 0))
     boiler_kw: Array = np.empty((0, 0))
@@ -96,7 +100,7 @@ class Plan(NamedTuple):
 
     @property
     def powers_kw(self) -> list[Array]:
-        return [each for each in self[1:] if each.size]
+        return [each for each in self if each.size]
 
 
 def comfort_limits(

@@ -6,7 +6,9 @@ may be negative; where a billing period starts, the peak may fall. Tying each st
 factor narrow.
 """
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +19,17 @@ from controllers.solvers.interior_point.normal_matrix import analyse
 from controllers.solvers.interior_point.problem import Model, Plan, Problem
 from plants.parameters import Array
 
-WARM_START = 0.9
-"""How far towards the previous solution the solver starts."""
+
+class Tuning(NamedTuple):
+    shifts: bool
+    """Whether the previous solution is moved on by a step, which needs even steps."""
+    warmth: float
+    """How far towards that solution the solver starts."""
+    gap: float
+
+
+CAREFUL = Tuning(shifts=False, warmth=0.9, gap=1e-8)
+RECEDING = Tuning(shifts=True, warmth=0.99, gap=1e-7)
 _BALANCE, _BATTERY, _BUILDING = range(3)
 """A step's first equations. Those of the demand charges follow."""
 _MACHINES = ("chp", "boiler", "cooling")
@@ -42,31 +53,43 @@ def _variables(model: Model, scenarios: int) -> dict[str, tuple[int, ...]]:
 
 
 class Program:
-    def __init__(self, model: Model, scenarios: int, shared: bool) -> None:
+    def __init__(self, model: Model, scenarios: int, shared: bool, tuning: Tuning = CAREFUL) -> None:
         self.model, self.shared, steps = model, shared, len(model.hours)
         self.shapes = _variables(model, scenarios)
         self.controls = [name for name in ("charge", "discharge", *_MACHINES) if name in self.shapes]
         self.imports = [name for name in ("bought", "excess") if name in self.shapes]
 
-        # A scenario's equations run from its last step to its first, and then tie it to the scenario before.
         self.first_peak = _BUILDING + (model.office is not None)
-        equations = self.first_peak + len(model.demand_prices)
-        ties = len(self.controls) if shared and scenarios > 1 else 0
-        firsts = np.arange(scenarios)[:, None] * (equations * steps + ties)
-        self.rows = firsts + equations * np.arange(steps)[::-1] + np.arange(equations)[:, None, None]
-        self.y, rhs = np.zeros((2, scenarios * (equations * steps + ties)))
+        shape = self.first_peak + len(model.demand_prices), scenarios, steps
+        self.rows = np.arange(math.prod(shape)).reshape(shape)
+        ties = len(self.controls) if shared else 0
+        tie_rows = self.rows.size + np.arange((scenarios - 1) * ties).reshape(scenarios - 1, ties)
+        self.y, rhs = np.zeros((2, self.rows.size + tie_rows.size))
+        self.rhs = rhs[: self.rows.size].reshape(shape)
+        # A scenario's equations are eliminated from its last step to its first, and then its ties to the one before.
+        first, *others = self.rows[..., ::-1].transpose(1, 2, 0).reshape(scenarios, -1)
+        order = np.concatenate([first, *itertools.chain(*zip(others, tie_rows, strict=True))])
 
         self.x, curvature, price, low, high = np.zeros((5, sum(map(math.prod, self.shapes.values()))))
         self.vectors = kernels.Vectors(curvature, price, rhs, low, high)
         self.solution, self.price, self.low, self.high = map(self._by_name, (self.x, price, low, high))
         self.warmth, self.iterations = 0.0, 0
-        self.pattern = analyse(self._matrix(firsts[1:] + equations * steps + np.arange(ties)))
+        self.tuning, self.next_step = tuning, self._next_step() if tuning.shifts else None
+        self.pattern = analyse(self._matrix(tie_rows), order)
         self._set_constants()
 
     def _by_name(self, vector: NDArray) -> dict[str, NDArray]:
         """A view of each variable's part of a vector."""
         parts = np.split(vector, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1])
         return {name: part.reshape(self.shapes[name]) for name, part in zip(self.shapes, parts, strict=True)}
+
+    def _next_step(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """For each variable and each equation, its like in the next step; the last step's stand for themselves."""
+        columns, rows = np.arange(len(self.x)), np.arange(len(self.y))
+        for part in self._by_name(columns).values():
+            part[..., :-1] = part[..., 1:]
+        rows[self.rows[..., :-1]] = self.rows[..., 1:]
+        return columns, rows
 
     def _matrix(self, tie_rows: np.ndarray) -> sparse.csc_array:
         storage, office, hours = self.model.storage, self.model.office, self.model.hours
@@ -143,7 +166,7 @@ class Program:
             high["cooling"][:] = office.chiller.cooling_kw
 
     def update(self, problem: Problem) -> None:
-        model, price, high, rhs = self.model, self.price, self.high, self.vectors.rhs
+        model, price, high, rhs = self.model, self.price, self.high, self.rhs
         storage, office = model.storage, model.office
         net_kw, paid_hours = problem.net_kw, model.hours * problem.within_period
         price["bought"][:], price["sold"][:] = problem.buy * paid_hours, -problem.sell * paid_hours
@@ -174,25 +197,24 @@ class Program:
         for charge in range(len(problem.peaks_kw)):
             self._update_peak(problem, charge, highest_kw)
 
-        rhs[self.rows[_BALANCE]] = net_kw
-        rhs[self.rows[_BATTERY, :, 0]] = problem.stored_kwh
-        if office:
+        rhs[_BALANCE], rhs[_BATTERY, :, 0] = net_kw, problem.stored_kwh
+        if office and (climate := problem.climate):
             setpoint_c = office.building.setpoint_c
             price["chp"][:], price["boiler"][:] = (
                 office.chp_price * paid_hours,
                 office.boiler_price * paid_hours,
             )
-            self.low["warmth"][:] = problem.coldest_c - setpoint_c
-            high["warmth"][:] = problem.warmest_c - setpoint_c
-            gain_kw = office.building.loss_kw_per_k * (problem.air_c - setpoint_c)
-            gain_kw[0] += self.first_heat_per_k * (problem.building_c - setpoint_c)
-            rhs[self.rows[_BUILDING]] = gain_kw
+            self.low["warmth"][:] = climate.coldest_c - setpoint_c
+            high["warmth"][:] = climate.warmest_c - setpoint_c
+            gain_kw = office.building.loss_kw_per_k * (climate.air_c - setpoint_c)
+            gain_kw[0] += self.first_heat_per_k * (climate.building_c - setpoint_c)
+            rhs[_BUILDING] = gain_kw
 
     def _update_peak(self, problem: Problem, charge: int, highest_kw: float) -> None:
         """The rises add up to the last billing period's peak. Each earlier one's is priced in its last step."""
         peak_kw, price, low, high = problem.peaks_kw[charge], self.price, self.low, self.high
         most_kw, per_kw = 1.05 * max(highest_kw, peak_kw), self.model.demand_prices[charge]
-        self.vectors.rhs[self.rows[self.first_peak + charge, :, 0]] = peak_kw
+        self.rhs[self.first_peak + charge, :, 0] = peak_kw
         low["headroom"][charge], high["headroom"][charge] = (problem.counts[charge] - 1.0) * most_kw, most_kw
         low["rise"][charge], high["rise"][charge] = 0.0, max(highest_kw - peak_kw, 0.0)
         price["headroom"][charge] = 0.0
@@ -201,18 +223,25 @@ class Program:
             for part in (price["headroom"][charge], *(price[name] for name in self.imports)):
                 part[:, step - 1] += per_kw
 
+    def objective(self) -> float:
+        """That of the last plan, as `Reference.objective`."""
+        return (
+            float((0.5 * self.vectors.curvature * self.x + self.vectors.price) @ self.x) / self.rows.shape[1]
+        )
+
     def solve(self, problem: Problem) -> Plan | None:
         """The optimal plan, or None if the solver reaches it neither from the previous one nor from afresh."""
         self.update(problem)
         vectors, x, solution = self.vectors, self.x, self.solution
-        self.iterations = kernels.solve(self.pattern, vectors, x, self.y, self.warmth)
+        if self.next_step:
+            x[:], self.y[:] = x[self.next_step[0]], self.y[self.next_step[1]]
+        self.iterations = kernels.solve(self.pattern, vectors, x, self.y, self.warmth, self.tuning.gap)
         if self.iterations < 0:
             x[:], self.y[:] = 0.0, 0.0
             if self.warmth:
                 self.warmth = 0.0
                 return self.solve(problem)
             return None
-        self.warmth = WARM_START
-        objective = float((0.5 * vectors.curvature * x + vectors.price) @ x) / len(problem.net_kw)
+        self.warmth = self.tuning.warmth
         machines_kw = (solution[name].copy() for name in self.controls[2:])
-        return Plan(objective, solution["discharge"] - solution["charge"], *machines_kw)
+        return Plan(solution["discharge"] - solution["charge"], *machines_kw)

@@ -115,22 +115,19 @@ class Reference:
         most_charge_kw, most_discharge_kw = self.model.most_battery_kw(problem, self.shared)
         values: dict[str, Array | float] = {
             "net": problem.net_kw,
-            "air": problem.air_c,
-            "coldest": problem.coldest_c,
-            "warmest": problem.warmest_c,
             "most_excess": self.model.most_excess_kw(problem.net_kw),
             "buy": problem.buy * paid_hours,
             "sell": problem.sell * paid_hours,
             "spill": np.maximum(-problem.sell, 0) * paid_hours,
             "paid_hours": paid_hours,
             "stored": problem.stored_kwh,
-            "building": problem.building_c,
             "most_charge": most_charge_kw,
             "most_discharge": most_discharge_kw,
             "required": problem.required_kwh if self.model.has_reserve else 0.0,
             "gained_price": problem.terminal.gained_price,
             "missing_premium": problem.terminal.missing_price - problem.terminal.gained_price,
         }
+        values |= zip(("air", "coldest", "warmest", "building"), problem.climate or (0.0,) * 4, strict=True)
         out_of_reach_kw = (
             1 + max(problem.net_kw.max(), 0) + self.model.storage.charge_kw + self.model.most_chiller_kw
         )
@@ -145,7 +142,11 @@ class Reference:
         # A long plan is solved once, and parametrising it would cost far more than it saves.
         if not _solved(self.program, once=problem.net_kw.size > 1000):
             return None
-        return Plan(float(self.program.value), *(each.value for each in self.controls))
+        return Plan(*(each.value for each in self.controls))
+
+    def objective(self) -> float:
+        """That of the last plan: the mean over scenarios, without the charges on the peaks so far."""
+        return float(self.program.value)
 
 
 def _solved(program: cp.Problem, once: bool) -> bool:

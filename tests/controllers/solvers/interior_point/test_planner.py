@@ -11,7 +11,7 @@ from controllers.rules import Greedy
 from controllers.scenario_approach.controller import ScenarioApproach
 from controllers.scenario_mpc import ScenarioMpc
 from controllers.solvers.interior_point import kernels, reference
-from controllers.solvers.interior_point.planner import DemandChargePlanner, uneven_widths
+from controllers.solvers.interior_point.office_planner import OfficePlanner, uneven_widths
 from controllers.solvers.planner import PlannerOptions
 from forecasts.sources.ensemble import SyntheticEnsemble
 from forecasts.sources.none import NoForecast
@@ -37,10 +37,10 @@ def test_uneven_steps_cover_any_horizon(minutes):
 def test_the_plant_reaches_the_objective_that_hindsight_planned():
     site = synthetic_site(OFFICE)
     setting = setting_for(site, OFFICE, Hindsight(), 0)
-    planner = DemandChargePlanner(setting, PlannerOptions())
-    plan = planner.whole_plan(OFFICE.initial_state(), setting.future_net_kw)
+    planner = OfficePlanner(setting, PlannerOptions())
+    planner.whole_plan(OFFICE.initial_state(), setting.future_net_kw)
     reached = run_once(site, OFFICE, Hindsight()).totals["objective"]
-    assert reached == pytest.approx(0.2 * (plan.objective + 100 * 100.01), rel=1e-6)
+    assert reached == pytest.approx(0.2 * (planner.solvers["fast"].objective() + 100 * 100.01), rel=1e-6)
 
 
 @pytest.mark.parametrize("month", [1, 4, 7])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from controllers.rules import Idle
+from controllers.solvers.interior_point.office_planner import OfficePlanner
 from controllers.solvers.interior_point.planner import DemandChargePlanner
 from controllers.solvers.interior_point.program import Program
 from controllers.solvers.interior_point.reference import Reference
@@ -39,10 +40,12 @@ def random_office(rng, settle):
 def assert_same_objective(planner, problems, shared):
     """One program meets all the problems in turn, so that it also starts warm from an unrelated solution."""
     shape = planner.model, len(problems[0].net_kw), shared
-    program, reference = Program(*shape), Reference(*shape)
+    program, reference = Program(*shape, planner.tuning), Reference(*shape)
     for problem in problems:
-        plan, expected = program.solve(problem), reference.solve(problem)
-        assert plan.objective == pytest.approx(expected.objective, rel=1e-5, abs=1e-5)  # Clarabel's accuracy
+        plan, _ = program.solve(problem), reference.solve(problem)
+        assert program.objective() == pytest.approx(
+            reference.objective(), rel=1e-5, abs=1e-5
+        )  # Clarabel's accuracy
         if shared:
             assert np.ptp(np.stack(plan.powers_kw)[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
 
@@ -52,7 +55,7 @@ def test_office_plans_attain_the_reference_objective(seed):
     rng = np.random.default_rng(seed)
     office, scenarios = random_office(rng, settle=seed % 4 == 0), [1, 1, 3][seed % 3]
     site = synthetic_site(office, seed, start=f"2025-{1 + seed % 12:02}-01")
-    planner = DemandChargePlanner(
+    planner = OfficePlanner(
         setting_for(site, office, Idle(), 0), PlannerOptions(terminal_value=rng.choice([0, 0.1]))
     )
     planner.lay_out(np.zeros((1, 96)))
