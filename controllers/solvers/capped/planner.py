@@ -54,11 +54,13 @@ class CappedPlanner(DemandChargePlanner):
         true = super().terminal(stop)
         return true._replace(gained_price=min(true.gained_price, true.missing_price))
 
-    def first_step(self, seen: Observation, problem: Problem, plan: Plan) -> list[float]:
-        step, stop = seen.step, seen.step + seen.forecast.steps
+    def first_step(self, seen: Observation, net_kw: Array) -> list[float] | None:
+        step, stop, program = seen.step, seen.step + net_kw.shape[1], self.on_grid.program
         if not self.simplified[step:stop].any():
-            return super().first_step(seen, problem, plan)
-        program, net_kw = self.on_grid.program, problem.net_kw[:, : stop - step]
+            return super().first_step(seen, net_kw)
+        problem = self.problem(step, seen.state, seen.peaks_kw, net_kw)
+        if (plan := self.solve(problem)) is None:
+            return None
         counts = problem.counts[:, : stop - step]
         caps_kw = np.where(counts, _peaks_kw(problem, plan)[:, : stop - step], np.inf)
         program.prices[step:stop, CAP_KW] = caps_kw.min(axis=0)

@@ -97,7 +97,8 @@ def _step_back(
     )
     drawn, least = np.empty(scenarios), np.full(scenarios, floor)
     for step in range(last, first - 1, -1):
-        buy, sell = problem.buy[step], problem.sell[step]
+        buy, sell, import_kw = problem.buy[step], problem.sell[step], problem.import_kw[step]
+        charge_import_kw = min(model.charge_import_kw, import_kw)
         # Discharge against excess imports, against imports, and to sell; or forgo charging from the grid,
         # from PV that would be sold, and from PV that would be curtailed.
         stair_worth[0] = (buy + model.excess_price) * model.discharge_efficiency - model.wear_per_kwh
@@ -109,13 +110,13 @@ def _step_back(
         for scenario in range(scenarios):
             net = net_kw[step, scenario]
             discharge = min(max(net + model.discharge_export_kw, 0.0), model.discharge_kw)
-            excess, deficit = min(max(net - model.import_kw, 0.0), discharge), min(max(net, 0.0), discharge)
+            excess, deficit = min(max(net - import_kw, 0.0), discharge), min(max(net, 0.0), discharge)
             stair_kwh[0, scenario] = excess * per_discharge
             stair_kwh[1, scenario] = (deficit - excess) * per_discharge
             stair_kwh[2, scenario] = (discharge - deficit) * per_discharge
         for scenario in range(scenarios):
             net = net_kw[step, scenario]
-            charge = min(max(model.charge_import_kw - net, 0.0), model.charge_kw)
+            charge = min(max(charge_import_kw - net, 0.0), model.charge_kw)
             spilt, surplus = min(max(-net - model.export_kw, 0.0), charge), min(max(-net, 0.0), charge)
             stair_kwh[3, scenario] = (charge - surplus) * per_charge
             stair_kwh[4, scenario] = (surplus - spilt) * per_charge
@@ -158,15 +159,15 @@ def _step_back(
 
 @compiled(inline="always")
 def _slope(
-    model: StorageModel, net_kw: Array, buy: float, sell: float, stored_kwh: float, battery_kw: float,
-    worths: Array, rows: NDArray[np.int64], reach: Array, count: int, first: int, stop: int,
+    model: StorageModel, net_kw: Array, buy: float, sell: float, import_kw: float, stored_kwh: float,
+    battery_kw: float, worths: Array, rows: NDArray[np.int64], reach: Array, count: int, first: int, stop: int,
 ) -> float:  # fmt: skip
     """What one more kWh of discharge costs, on average over the scenarios from `first` up to `stop`."""
     paid = 0.0
     for scenario in range(first, stop):
         grid_kw = net_kw[scenario] - battery_kw
         paid += buy if grid_kw > 0.0 else (sell if grid_kw > -model.export_kw else 0.0)
-        paid += model.excess_price if grid_kw > model.import_kw else 0.0
+        paid += model.excess_price if grid_kw > import_kw else 0.0
     per_kw = 1.0 / model.discharge_efficiency if battery_kw > 0.0 else model.charge_efficiency
     left_kwh = stored_kwh - battery_kw * model.hours * per_kw
     worth, counted = 0.0, 0
@@ -201,13 +202,14 @@ def _best_power(
     """
     worths, rows, reach = curve
     net_kw, buy, sell = problem.net_kw[step], problem.buy[step], problem.sell[step]
+    import_kw = problem.import_kw[step]
     least_net, most_net, total_net = np.inf, -np.inf, 0.0
     for scenario in range(first, stop):
         least_net, most_net = min(least_net, net_kw[scenario]), max(most_net, net_kw[scenario])
         total_net += net_kw[scenario]
     fill_kw = (model.ceiling_kwh - stored_kwh) / (model.hours * model.charge_efficiency)
     drain_kw = (stored_kwh - model.floor_kwh) * model.discharge_efficiency / model.hours
-    low = -max(min(model.charge_kw, fill_kw, model.charge_import_kw - least_net), 0.0)
+    low = -max(min(model.charge_kw, fill_kw, min(model.charge_import_kw, import_kw) - least_net), 0.0)
     high = max(min(model.discharge_kw, drain_kw, model.discharge_export_kw + most_net), 0.0)
     balanced = low if fullest else min(max(total_net / (stop - first), low), high)
 
@@ -218,7 +220,19 @@ def _best_power(
         trial = balanced + direction * 100 * resolution
         while direction * (stops - trial) > resolution:
             slope = _slope(
-                model, net_kw, buy, sell, stored_kwh, trial, worths, rows, reach, count, first, stop
+                model,
+                net_kw,
+                buy,
+                sell,
+                import_kw,
+                stored_kwh,
+                trial,
+                worths,
+                rows,
+                reach,
+                count,
+                first,
+                stop,
             )
             if direction * slope < -tie:
                 pays = trial
@@ -233,7 +247,7 @@ def _best_power(
 
 
 @compiled
-def first_step(model: StorageModel, problem: Problem, average: bool) -> float:
+def first_step(model: StorageModel, problem: Problem, average: bool, fullest: bool) -> float:
     """The battery power that is best for all scenarios together, or the mean of each one's best."""
     steps, scenarios = problem.net_kw.shape
     curve, count = _terminal(model, problem)
@@ -242,7 +256,7 @@ def first_step(model: StorageModel, problem: Problem, average: bool) -> float:
     total_kw = 0.0
     for first in range(0, scenarios, together):
         total_kw += _best_power(
-            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together, False
+            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together, fullest
         )
     return total_kw * together / scenarios
 

@@ -20,6 +20,7 @@ class ConvexPlanner(Planner):
         super().__init__(setting, options)
         self.model = storage_model(setting, options.keep_limits)
         self.buy, self.sell = np.array(setting.prices.buy), paid_sell_price(setting)
+        self.import_kw = np.full(len(self.buy), self.model.import_kw)
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -30,13 +31,13 @@ class ConvexPlanner(Planner):
         stop = step + net_kw.shape[1]
         required_kwh = reserve_kwh(self.setting, net_kw) if self.options.keep_limits else NO_RESERVE
         by_step = np.array(net_kw.T, order="C")
-        prices = self.buy[step:stop], self.sell[step:stop]
-        return Problem(by_step, required_kwh, *prices, stored_kwh, self.terminal(stop))
+        known = self.buy[step:stop], self.sell[step:stop], self.import_kw[step:stop]
+        return Problem(by_step, required_kwh, *known, stored_kwh, self.terminal(stop))
 
     def decide(self, seen: Observation) -> Decision:
         problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))
         if self.options.solver == "fast":
-            return self.holding(kernels.first_step(self.model, problem, self.options.average), seen)
+            return self.holding(kernels.first_step(self.model, problem, self.options.average, False), seen)
         from controllers.solvers.convex import reference
 
         battery_kw = reference.first_step(self.model, problem, self.options.average)

@@ -13,5 +13,7 @@ class Problem(NamedTuple):
     """The least stored energy at the end of each step, shaped likewise; empty if there is no reserve."""
     buy: Array
     sell: Array
+    import_kw: Array
+    """Each step's import limit, which is at most the model's."""
     stored_kwh: float
     terminal: Settlement

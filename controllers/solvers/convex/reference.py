@@ -39,15 +39,16 @@ def program(model: StorageModel, problem: Problem) -> Program:
     pieces = [cp.multiply(buy, grid), cp.multiply(sell, grid)]
     if np.isfinite(model.export_kw):
         pieces.append(np.broadcast_to(-sell * model.export_kw, net.shape))
-    if np.isfinite(model.import_kw):
-        pieces.append(pieces[0] + model.excess_price * (grid - model.import_kw))
+    import_kw = problem.import_kw[:, None]
+    if np.isfinite(import_kw).all():
+        pieces.append(pieces[0] + model.excess_price * (grid - import_kw))
     cost = cp.sum(model.hours * cp.maximum(*pieces) + model.wear_per_kwh * drawn)
     level_kwh, missing_price, gained_price = problem.terminal
     lost_kwh = level_kwh - stored[-1]
     cost += cp.sum(gained_price * lost_kwh + (missing_price - gained_price) * cp.pos(lost_kwh))
 
     # The battery does not push the exchange past a limit or a rule. The shared step may, in some scenarios.
-    most_charge = np.clip(model.charge_import_kw - net, 0, model.charge_kw)
+    most_charge = np.clip(np.minimum(model.charge_import_kw, import_kw) - net, 0, model.charge_kw)
     most_discharge = np.clip(model.discharge_export_kw + net, 0, model.discharge_kw)
     most_charge[0], most_discharge[0] = most_charge[0].max(), most_discharge[0].max()
     before = cp.vstack([np.full((1, net.shape[1]), problem.stored_kwh), stored])[:-1]

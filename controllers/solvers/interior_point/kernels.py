@@ -15,6 +15,8 @@ from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
 MOST_ITERATIONS = 80
+_GAP = 1e-8
+"""The duality gap at which to stop, relative to the size of the objective's terms."""
 _FEASIBLE = 1e-7
 """The residual at which to stop, relative to the largest right-hand side."""
 _TO_BOUNDARY = 0.995
@@ -123,11 +125,10 @@ def _rates(dx: Array, nearness: Array, free: Array, centring: Array, rate: Array
 
 
 @compiled(error_model="numpy", fastmath=_SIMD)
-def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float, most_gap: float) -> int:
+def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float) -> int:
     """Write the optimum to x and the multipliers to y; return the iterations, or −1 if it was not reached.
 
-    The start is the middle of the box, moved by the share `warmth` towards the x and y that are passed in. It
-    stops at a duality gap of `most_gap`, relative to the size of the objective's terms.
+    The start is the middle of the box, moved by the share `warmth` towards the x and y that are passed in.
     """
     curvature, price, rhs, low, high = vectors
     size = len(x)
@@ -182,9 +183,9 @@ def solve(pattern: Pattern, vectors: Vectors, x: Array, y: Array, warmth: float,
             gap += free[index] * distance[index] * z[index]
         for row in range(len(y)):
             infeasible += residual[row] * residual[row]
-        if certain_gap <= most_gap * terms and infeasible <= tolerance * tolerance:
+        if certain_gap <= _GAP * terms and infeasible <= tolerance * tolerance:
             return iteration
-        if not gap > 1e-6 * most_gap * terms:  # no more can be gained, or the numbers are no longer finite
+        if not gap > 1e-6 * _GAP * terms:  # no more can be gained, or the numbers are no longer finite
             break
 
         # The predictor aims at a gap of zero.

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from controllers.controller import Observation, Setting
 from controllers.solvers.interior_point.planner import DemandChargePlanner, padded
 from controllers.solvers.interior_point.problem import Climate, Problem, comfort_limits
-from controllers.solvers.interior_point.program import CAREFUL
 from controllers.solvers.planner import PlannerOptions
 from controllers.solvers.storage_model import StorageModel, storage_model
 from controllers.solvers.suitability import why_prices_not_convex
@@ -65,6 +64,9 @@ class OfficePlanner(DemandChargePlanner):
             and f"planning for the office needs a convex problem, but {reason}; change that, or use greedy"
         )
 
+    def keeps_energy(self) -> bool:
+        return False
+
     def linear_model(self, net_kw: Array) -> StorageModel:
         return storage_model(self.setting, keep_limits=True)
 
@@ -72,7 +74,7 @@ class OfficePlanner(DemandChargePlanner):
         super().lay_out(net_kw, whole_period)
         minutes, weights = self.setting.timeline.minutes, self.office.weights
         self.widths = np.ones(self.span, np.int64) if whole_period else uneven_widths(self.span, minutes)
-        self.starts, self.tuning = np.cumsum(self.widths) - self.widths, CAREFUL
+        self.starts = np.cumsum(self.widths) - self.widths
         self.air_c = padded(self.setting.temperature_c[None, :], self.known.shape[1])[0]
         hours = self.widths.astype(np.float64) * self.setting.hours
         self.model = replace(

@@ -1,7 +1,8 @@
 """Economic MPC under demand charges (Schmitt, Rodemann and Adamy). `reference` states the problem.
 
-Ties go to the plan that cycles the battery least, as energy that is kept can still shave a peak. When the step
-turns out worse than forecast, the battery covers what would otherwise set a new peak (section 2.3.3).
+Ties go to the plan that cycles the battery least, and then to the first step that leaves it fullest, as energy that
+is kept can still shave a peak. When the step turns out worse than forecast, the battery covers what would otherwise
+set a new peak (section 2.3.3).
 """
 
 import itertools
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from controllers.controller import Observation, Setting
 from controllers.solvers.interior_point.problem import Model, Plan, Problem
-from controllers.solvers.interior_point.program import CAREFUL, RECEDING, Program
+from controllers.solvers.interior_point.program import Program
+from controllers.solvers.interior_point.shortcut import Shortcut
 from controllers.solvers.planner import FALLBACK, NO_BOUND, NoOptimum, Planner, PlannerOptions
 from controllers.solvers.storage_model import (
     NO_RESERVE,
@@ -28,6 +30,8 @@ from plants.parameters import Array
 _CYCLING = 1e-4
 """What plans pay for a kWh through the battery, as a share of the highest price."""
 _CYCLING_IN_HINDSIGHT = 1e-8
+_KEEPING = 2e-5
+"""And what they earn for a kWh that the first step leaves in it."""
 
 
 def padded(values: NDArray[Any], steps: int, past_the_end: float = 0) -> NDArray[Any]:
@@ -39,7 +43,7 @@ def padded(values: NDArray[Any], steps: int, past_the_end: float = 0) -> NDArray
 class DemandChargePlanner(Planner):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
-        self.demand, self.span, self.tuning = setting.demand, 0, CAREFUL
+        self.demand, self.span = setting.demand, 0
         self.known = np.stack([setting.prices.buy, paid_sell_price(setting), np.ones(setting.timeline.steps)])
         self.solvers: dict[str, Any] = {}
 
@@ -54,6 +58,12 @@ class DemandChargePlanner(Planner):
         # errs on the safe side, but would make hindsight no bound.
         curtails = is_bound and plant.grid.export_limit_kw is not None
         return why_not_linear(setting) or why_prices_not_convex(setting, plant.battery.is_lossless, curtails)
+
+    def keeps_energy(self) -> bool:
+        """Whether ties go to the fullest battery. One peak over the whole period leaves them to the solver, as
+        Schmitt and co-authors do; the ids of such runs stand for that."""
+        first, *others = self.demand.charges
+        return bool(others or first.every != "period" or first.in_words())
 
     def linear_model(self, net_kw: Array) -> StorageModel:
         """The battery as the program sees it, for net loads like these."""
@@ -73,11 +83,12 @@ class DemandChargePlanner(Planner):
             demand_prices=self.demand.per_kw,
             most_resets=int((resets[:, self.span :] - resets[:, : -self.span]).max()),
             cycling_price=(_CYCLING_IN_HINDSIGHT if whole_period else _CYCLING) * storage.price_scale,
+            keeping_price=_KEEPING * storage.price_scale * (not whole_period and self.keeps_energy()),
             has_reserve=isinstance(plant, Storage) and bool(plant.reserve_hours) and self.options.keep_limits,
             settled_kwh=plant.battery.initial_kwh if plant.battery.settle else None,
         )
-        # The tuning sways ties a little, so runs with a single peak keep the one that their ids stand for.
-        self.tuning = RECEDING if len(self.demand.windows) > 1 and not whole_period else CAREFUL
+        takes_shortcut = self.model.keeping_price and len(net_kw) == 1 and self.options.solver == "fast"
+        self.shortcut = Shortcut(self.setting, self.model, self.known) if takes_shortcut else None
         self.always = np.ones(self.span)
 
     def problem(self, step: int, state: State, peaks_kw: tuple[float, ...], net_kw: Array) -> Problem:
@@ -109,7 +120,7 @@ class DemandChargePlanner(Planner):
         shape = self.model, len(problem.net_kw), not self.options.average
         if self.options.solver == "fast":
             if "fast" not in self.solvers:
-                self.solvers["fast"] = Program(*shape, self.tuning)
+                self.solvers["fast"] = Program(*shape, shifts=self.model.keeping_price > 0)
             if plan := self.solvers["fast"].solve(problem):
                 return plan
         if "reference" not in self.solvers:
@@ -119,18 +130,22 @@ class DemandChargePlanner(Planner):
         return self.solvers["reference"].solve(problem)
 
     def decide(self, seen: Observation) -> Decision:
-        net_kw, peaks_kw = self.paths(seen), seen.peaks_kw
+        net_kw = self.paths(seen)
         if not self.span:
             self.lay_out(net_kw)
-        problem = self.problem(seen.step, seen.state, peaks_kw, net_kw)
-        if (plan := self.solve(problem)) is None:
+        if (powers_kw := self.first_step(seen, net_kw)) is None:
             return FALLBACK
-        peak_kw = min(itertools.compress(peaks_kw, self.counts[:, seen.step].tolist()), default=None)
-        return self.decision(float(seen.forecast.mean[0]), peak_kw, *self.first_step(seen, problem, plan))
+        peak_kw = min(itertools.compress(seen.peaks_kw, self.counts[:, seen.step].tolist()), default=None)
+        return self.decision(float(seen.forecast.mean[0]), peak_kw, *powers_kw)
 
-    def first_step(self, seen: Observation, problem: Problem, plan: Plan) -> list[float]:
-        """The power of the battery, and of any machines."""
-        return [sum(each[:, 0].tolist()) / len(each) for each in plan.powers_kw]
+    def first_step(self, seen: Observation, net_kw: Array) -> list[float] | None:
+        """The power of the battery and of any machines, or None if there is no optimum."""
+        if self.shortcut:
+            battery_kw = self.shortcut.first_step(seen, net_kw, self.terminal(seen.step + net_kw.shape[1]))
+            if battery_kw is not None:
+                return [battery_kw]
+        plan = self.solve(self.problem(seen.step, seen.state, seen.peaks_kw, net_kw))
+        return plan and [sum(each[:, 0].tolist()) / len(each) for each in plan.powers_kw]
 
     def decision(self, net_kw: float, peak_kw: float | None, *powers_kw: float) -> Decision:
         """`peak_kw` is the lowest peak so far of the charges that count this step."""

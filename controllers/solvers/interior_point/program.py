@@ -8,7 +8,6 @@ factor narrow.
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,17 +18,10 @@ from controllers.solvers.interior_point.normal_matrix import analyse
 from controllers.solvers.interior_point.problem import Model, Plan, Problem
 from plants.parameters import Array
 
-
-class Tuning(NamedTuple):
-    shifts: bool
-    """Whether the previous solution is moved on by a step, which needs even steps."""
-    warmth: float
-    """How far towards that solution the solver starts."""
-    gap: float
-
-
-CAREFUL = Tuning(shifts=False, warmth=0.9, gap=1e-8)
-RECEDING = Tuning(shifts=True, warmth=0.99, gap=1e-7)
+WARM_START = 0.9
+"""How far towards the previous solution the solver starts."""
+SHIFTED_START = 0.99
+"""And where that solution is first moved on by a step."""
 _BALANCE, _BATTERY, _BUILDING = range(3)
 """A step's first equations. Those of the demand charges follow."""
 _MACHINES = ("chp", "boiler", "cooling")
@@ -53,7 +45,8 @@ def _variables(model: Model, scenarios: int) -> dict[str, tuple[int, ...]]:
 
 
 class Program:
-    def __init__(self, model: Model, scenarios: int, shared: bool, tuning: Tuning = CAREFUL) -> None:
+    def __init__(self, model: Model, scenarios: int, shared: bool, shifts: bool = False) -> None:
+        """With `shifts`, each problem is expected to start one even step after the one before."""
         self.model, self.shared, steps = model, shared, len(model.hours)
         self.shapes = _variables(model, scenarios)
         self.controls = [name for name in ("charge", "discharge", *_MACHINES) if name in self.shapes]
@@ -66,7 +59,7 @@ class Program:
         tie_rows = self.rows.size + np.arange((scenarios - 1) * ties).reshape(scenarios - 1, ties)
         self.y, rhs = np.zeros((2, self.rows.size + tie_rows.size))
         self.rhs = rhs[: self.rows.size].reshape(shape)
-        # A scenario's equations are eliminated from its last step to its first, and then its ties to the one before.
+        # Each scenario's equations are eliminated from its last step to its first, and then its ties.
         first, *others = self.rows[..., ::-1].transpose(1, 2, 0).reshape(scenarios, -1)
         order = np.concatenate([first, *itertools.chain(*zip(others, tie_rows, strict=True))])
 
@@ -74,7 +67,7 @@ class Program:
         self.vectors = kernels.Vectors(curvature, price, rhs, low, high)
         self.solution, self.price, self.low, self.high = map(self._by_name, (self.x, price, low, high))
         self.warmth, self.iterations = 0.0, 0
-        self.tuning, self.next_step = tuning, self._next_step() if tuning.shifts else None
+        self.next_step = self._next_step() if shifts else None
         self.pattern = analyse(self._matrix(tie_rows), order)
         self._set_constants()
 
@@ -148,6 +141,8 @@ class Program:
         price["discharge"][:] = hours * (
             model.cycling_price + storage.wear_per_kwh / storage.discharge_efficiency
         )
+        price["charge"][:, 0] -= model.keeping_price * hours[0] * storage.charge_efficiency
+        price["discharge"][:, 0] += model.keeping_price * hours[0] / storage.discharge_efficiency
         price["rise"][:] = model.demand_prices[:, None, None]
         self.low["stored"][:], high["stored"][:] = storage.floor_kwh, storage.ceiling_kwh
         if model.settled_kwh is not None:
@@ -235,13 +230,13 @@ class Program:
         vectors, x, solution = self.vectors, self.x, self.solution
         if self.next_step:
             x[:], self.y[:] = x[self.next_step[0]], self.y[self.next_step[1]]
-        self.iterations = kernels.solve(self.pattern, vectors, x, self.y, self.warmth, self.tuning.gap)
+        self.iterations = kernels.solve(self.pattern, vectors, x, self.y, self.warmth)
         if self.iterations < 0:
             x[:], self.y[:] = 0.0, 0.0
             if self.warmth:
                 self.warmth = 0.0
                 return self.solve(problem)
             return None
-        self.warmth = self.tuning.warmth
+        self.warmth = SHIFTED_START if self.next_step else WARM_START
         machines_kw = (solution[name].copy() for name in self.controls[2:])
         return Plan(solution["discharge"] - solution["charge"], *machines_kw)

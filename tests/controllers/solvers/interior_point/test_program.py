@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from controllers import Observation
 from controllers.rules import Idle
 from controllers.solvers.interior_point.office_planner import OfficePlanner
 from controllers.solvers.interior_point.planner import DemandChargePlanner
@@ -40,7 +41,7 @@ def random_office(rng, settle):
 def assert_same_objective(planner, problems, shared):
     """One program meets all the problems in turn, so that it also starts warm from an unrelated solution."""
     shape = planner.model, len(problems[0].net_kw), shared
-    program, reference = Program(*shape, planner.tuning), Reference(*shape)
+    program, reference = Program(*shape, shifts=not planner.model.office), Reference(*shape)
     for problem in problems:
         plan, _ = program.solve(problem), reference.solve(problem)
         assert program.objective() == pytest.approx(
@@ -86,3 +87,23 @@ def test_storage_plans_attain_the_reference_objective(seed):
             planner.problem(step, state, tuple(rng.uniform(0, 3, len(setting.demand.charges))), net_kw)
         )
     assert_same_objective(planner, problems, True)
+
+
+def test_the_shortcut_takes_the_first_step_of_the_reference_or_none():
+    taken = 0
+    for seed in range(200, 320):
+        rng = np.random.default_rng(seed)
+        steps = int(rng.integers(1, 20))
+        setting = random_setting(rng, steps, settle=seed % 2 == 0, rules=seed // 3 * (seed % 2), demand=True)
+        planner, net_kw = DemandChargePlanner(setting, PlannerOptions()), random_net_kw(rng, 1, steps)
+        step, peaks_kw = steps // 2 * (seed % 4 > 0), tuple(rng.uniform(0, 4, len(setting.demand.charges)))
+        planner.lay_out(net_kw := net_kw[:, step:])
+        seen = Observation(setting, step, setting.plant.initial_state(), np.empty(0), None, peaks_kw)
+        if (battery_kw := planner.shortcut.first_step(seen, net_kw, planner.terminal(steps))) is None:
+            continue
+        taken += 1
+        expected = Reference(planner.model, 1, True).solve(
+            planner.problem(step, seen.state, peaks_kw, net_kw)
+        )
+        assert battery_kw == pytest.approx(expected.battery_kw[0, 0], abs=0.05), seed  # of a tie, by Clarabel
+    assert 30 < taken < 90
