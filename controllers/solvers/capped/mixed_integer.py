@@ -1,27 +1,24 @@
-"""The cheapest schedule of a linear storage plant under demand charges, at any prices, by HiGHS.
+"""The cheapest schedule of `program` for a whole period, to within a gap, by HiGHS.
 
-From the fullest charge to the fullest discharge, a step's cost and the energy that it draws are linear between a
-few powers: rest, balance, and the grid's limits. With `filled` for how far the step goes along each such piece,
+Branching on a year at once takes exponentially long in its number of days with negative prices, though those days
+hardly affect each other. So the period is solved without integers first, and only the stretches around steps that
+break the order of their pieces are solved with them, each on its own, twice:
 
-    minimise    Σ (bill + wear) + Σ over windows of  per_kw·peak + Σ reserve_price·(required − stored)⁺ + terminal
-    subject to  stored = the energy before − drawn, between floor and ceiling
-                net − battery ≤ peak, in each step of a window
-                a piece is entered only once the one before it is full
+- With the energy at its ends and the peaks as in the first solution, which gives a schedule.
+- With these free, at the first solution's multipliers, which raises the lower bound (Lagrangian relaxation).
 
-Only the last needs integers. Without it a step could burn energy, or buy and sell at once, which pays in few steps.
-So it is imposed only on those in which a solution breaks it, until none does.
+If the two stay further apart than the gap, the stretches grow, at last to the whole period.
 """
 
 import time
 import warnings
-from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.solvers.grid.problem import EXPORT_KW, Stages, drawn_kwh
-from controllers.solvers.grid.reference import bill
+from controllers.solvers.capped.program import ROUNDING, Program, outcome
+from controllers.solvers.grid.problem import BUY, SELL, Stages
 from controllers.solvers.highs import solved
 from controllers.solvers.planner import NO_BOUND, NoOptimum, PlannerOptions
 from controllers.solvers.storage_model import StorageModel
@@ -29,114 +26,154 @@ from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 from plants.tariffs.demand import Demand
 
-_ROUNDING = 1e-7
+_MARGIN_HOURS = 4
+"""How far a stretch first reaches past its steps that are out of order."""
 
 
-class _Pieces(NamedTuple):
-    """What a step comes to at the ends of its pieces, shaped (pieces + 1, steps)."""
-
-    battery_kw: Array
-    drawn_kwh: Array
-    cost: Array
-
-
-def _outcome(model: StorageModel, stages: Stages, battery_kw: Array) -> _Pieces:
-    drawn = drawn_kwh(model, battery_kw)
-    money = bill(model, stages.prices.T, stages.net_kw[:, 0] - battery_kw)
-    return _Pieces(battery_kw, drawn, money + model.wear_per_kwh * np.maximum(drawn, 0.0))
+def _stretches(steps: NDArray[np.bool_], margin: int) -> list[slice]:
+    """Those within a margin of the given steps. At least one step lies between two stretches."""
+    marked = np.flatnonzero(steps)
+    groups = np.split(marked, np.flatnonzero(np.diff(marked) > 2 * margin + 1) + 1)
+    return [
+        slice(max(int(each[0]) - margin, 0), min(int(each[-1]) + 1 + margin, len(steps))) for each in groups
+    ]
 
 
-def _pieces(model: StorageModel, stages: Stages) -> _Pieces:
-    net_kw = stages.net_kw[:, 0]
-    low_kw = -np.clip(model.charge_import_kw - net_kw, 0.0, model.charge_kw)
-    high_kw = np.clip(stages.prices[:, EXPORT_KW] + net_kw, 0.0, model.discharge_kw)
-    kinks_kw = [kw for kw in (0.0, -model.export_kw, model.import_kw, model.subscribed_kw) if np.isfinite(kw)]
-    ends_kw = np.vstack([low_kw, high_kw, np.zeros_like(net_kw), *(net_kw - kw for kw in kinks_kw)])
-    return _outcome(model, stages, np.sort(np.clip(ends_kw, low_kw, high_kw), axis=0))
-
-
-class _Program:
+class Schedule:
     def __init__(
-        self, model: StorageModel, stages: Stages, demand: Demand, stored_kwh: float, terminal: Settlement
+        self,
+        model: StorageModel,
+        stages: Stages,
+        demand: Demand,
+        stored_kwh: float,
+        terminal: Settlement,
+        options: PlannerOptions,
     ) -> None:
-        pieces = _pieces(model, stages)
-        steps = pieces.cost.shape[1]
-        self.filled = cp.Variable((len(pieces.cost) - 1, steps), bounds=[0, 1])
-        self.battery_kw, self.drawn_kwh, self.step_cost = (
-            ends[0] + cp.sum(cp.multiply(np.diff(ends, axis=0), self.filled), axis=0) for ends in pieces
-        )
-        stored = cp.Variable(steps + 1, bounds=[model.floor_kwh, model.ceiling_kwh])
-        self.constraints = [stored[0] == stored_kwh, stored[1:] == stored[:-1] - self.drawn_kwh]
-
-        peaks = cp.Variable(len(demand.windows))
+        self.model, self.stages, self.demand, self.options = model, stages, demand, options
+        self.stored_kwh, self.terminal, self.steps = stored_kwh, terminal, len(stages.net_kw)
         charges = [window.charge for window in demand.windows]
-        counted = [window.steps for window in demand.windows]
-        of_window = np.repeat(np.arange(len(counted)), [len(each) for each in counted])
-        grid_kw = (stages.net_kw[:, 0] - self.battery_kw)[np.concatenate(counted)]
-        self.constraints += [grid_kw <= peaks[of_window], peaks >= np.take(demand.initial_kw, charges)]
+        self.per_kw, self.initial_kw = demand.per_kw[charges], np.take(demand.initial_kw, charges)
+        self.deadline = time.monotonic() + options.seconds
+        at_rest = outcome(model._replace(excess_price=0.0), stages, np.zeros(self.steps)).cost
+        turnover = np.abs(at_rest).sum() + sum(due.sum() for _, due in demand.bills(stages.net_kw[:, 0]))
+        self.gap = options.gap * max(turnover, model.price_scale)
 
-        missing, gained = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
-        self.constraints.append(stored[-1] == terminal.level_kwh + gained - missing)
-        if not terminal.is_convex:
-            gains, most_kwh = cp.Variable(boolean=True), model.ceiling_kwh
-            self.constraints += [gained <= most_kwh * gains, missing <= most_kwh * (1 - gains)]
-        self.cost = cp.sum(self.step_cost) + demand.per_kw[charges] @ peaks
-        self.cost += terminal.missing_price * missing - terminal.gained_price * gained
-        self.shortfall = (
-            cp.sum(cp.pos(stages.required_kwh[:, 0] - stored[1:])) if stages.required_kwh.size else 0
+    def battery_kw(self) -> Array:
+        """Without `keep_limits`, the reserve is kept where that is free."""
+        whole, cost = self._program(slice(0, self.steps))
+        cost += self.per_kw @ whole.peaks
+        whole.constraints.append(whole.peaks >= self.initial_kw)
+        self._solve(cost, whole.constraints, self.gap)
+        filled, broken, margin = (
+            whole.filled.value,
+            whole.out_of_order(),
+            int(_MARGIN_HOURS / self.model.hours) + 1,
         )
+        while broken.any():
+            stretches = _stretches(broken, margin)
+            if stretches[0] == slice(0, self.steps) or not self.terminal.is_convex:
+                self._solve_in_order(whole, cost, broken, self.gap)
+                filled = whole.filled.value
+                break
+            if (filled := self._mended(whole, stretches, broken)) is not None:
+                break
+            margin *= 3
+        whole.filled.value = np.clip(filled, 0.0, 1.0)
+        if self.stages.required_kwh.size and not self.options.keep_limits:
+            self._keep_free_reserve(whole, cost)
+        return np.asarray(whole.battery_kw.value)
 
-    def in_order(self, steps: NDArray[np.bool_]) -> list[cp.Constraint]:
-        if not steps.any():
-            return []
-        filled = self.filled[:, np.flatnonzero(steps)]
-        passed = cp.Variable((filled.shape[0] - 1, filled.shape[1]), boolean=True)
-        return [filled[1:] <= passed, passed <= filled[:-1]]
+    def _program(self, steps: slice) -> tuple[Program, cp.Expression]:
+        """A program with what holds at the period's own ends, and its cost but for the peaks."""
+        program = Program(self.model, self.stages, self.demand, steps)
+        cost = program.cost + self.options.keep_limits * self.model.reserve_price * program.shortfall
+        if steps.start == 0:
+            program.constraints.append(program.stored[0] == self.stored_kwh)
+        return program, cost + program.settlement(self.terminal) if steps.stop == self.steps else cost
 
+    def _mended(self, whole: Program, stretches: list[slice], broken: NDArray[np.bool_]) -> Array | None:
+        """The first solution with its stretches in order, or None if that is not shown to be within the gap."""
+        filled, share, rises = np.array(whole.filled.value), self.gap / (4 * len(stretches)), []
+        for steps in stretches:
+            part, cost = self._program(steps)
+            part.constraints.append(part.peaks >= whole.peaks.value)
+            part.constraints += [
+                part.stored[at - steps.start] == whole.stored.value[at]
+                for at in (steps.start, steps.stop)
+                if 0 < at < self.steps
+            ]
+            rises.append(self._rise(whole, part, cost + self.per_kw @ part.peaks, steps, broken, share))
+            filled[:, steps] = part.filled.value
+        unexplained = sum(rises)
+        for index in np.argsort(rises)[::-1]:
+            if unexplained > self.gap:
+                unexplained -= max(self._rise_of_bound(whole, stretches[index], broken, share) - share, 0.0)
+        return filled if unexplained <= self.gap else None
 
-def schedule(
-    model: StorageModel,
-    stages: Stages,
-    demand: Demand,
-    stored_kwh: float,
-    terminal: Settlement,
-    options: PlannerOptions,
-) -> Array:
-    """The battery power of every step. Without `keep_limits`, the reserve is kept where that is free."""
-    program, deadline = (
-        _Program(model, stages, demand, stored_kwh, terminal),
-        time.monotonic() + options.seconds,
-    )
-    at_rest = _outcome(model._replace(excess_price=0.0), stages, np.zeros(len(stages.net_kw))).cost
-    turnover = np.abs(at_rest).sum() + sum(due.sum() for _, due in demand.bills(stages.net_kw[:, 0]))
-    gap = options.gap * max(turnover, model.price_scale)
-    ordered = np.zeros(len(stages.net_kw), bool)
+    def _rise_of_bound(self, whole: Program, steps: slice, broken: NDArray[np.bool_], gap: float) -> float:
+        (part, cost), worths = self._program(steps), whole.dynamics.dual_value
+        cost += worths[steps.start - 1] * part.stored[0] if steps.start else 0.0
+        cost -= worths[steps.stop] * part.stored[-1] if steps.stop < self.steps else 0.0
+        multipliers = np.maximum(whole.below_peaks.dual_value[part.rows], 0.0)
+        cost += np.bincount(part.window_of_row, multipliers, len(self.per_kw)) @ part.peaks
+        part.constraints.append(part.peaks >= self.initial_kw)
+        return self._rise(whole, part, cost, steps, broken, gap)
 
-    def solve(objective: cp.Expression, *more: cp.Constraint) -> None:
+    def _rise(
+        self,
+        whole: Program,
+        part: Program,
+        cost: cp.Expression,
+        steps: slice,
+        broken: NDArray[np.bool_],
+        gap: float,
+    ) -> float:
+        """How much more a stretch costs with its pieces in order than as the first solution has it."""
+        part.filled.value = np.clip(whole.filled.value[:, steps], 0.0, 1.0)
+        part.stored.value = part.stored.project(whole.stored.value[steps.start : steps.stop + 1])
+        part.peaks.value = whole.peaks.value
+        before = float(cost.value)
+        self._solve_in_order(part, cost, broken[steps], gap)
+        return float(cost.value) - before
+
+    def _solve_in_order(
+        self, program: Program, cost: cp.Expression, broken: NDArray[np.bool_], gap: float
+    ) -> None:
+        """Integers go to the steps at negative prices, and to each other one once it has broken the order."""
+        ordered = broken | (program.stages.prices[:, [BUY, SELL]].min(axis=1) < 0)
         while True:
-            constraints = [*program.constraints, *program.in_order(ordered), *more]
-            _solve(cp.Problem(cp.Minimize(objective), constraints), gap, deadline, options)
-            true = _outcome(model, stages, program.battery_kw.value)
-            broken = np.abs(true.drawn_kwh - program.drawn_kwh.value) > _ROUNDING
-            broken |= true.cost - program.step_cost.value > _ROUNDING * model.price_scale
-            if not (broken & ~ordered).any():
+            self._solve(cost, program.constraints + program.in_order(ordered), gap)
+            if not (more := program.out_of_order() & ~ordered).any():
                 return
-            ordered[broken] = True
+            ordered |= more
 
-    solve(program.cost + options.keep_limits * model.reserve_price * program.shortfall)
-    if stages.required_kwh.size and not options.keep_limits:
-        solve(program.shortfall, program.cost <= program.cost.value + _ROUNDING * model.price_scale)
-    return np.asarray(program.battery_kw.value)
+    def _keep_free_reserve(self, whole: Program, cost: cp.Expression) -> None:
+        """Of the schedules that cost no more, the least short. A step that would break the order stays as it is."""
+        filled = whole.filled.value
+        self._solve(cost, [*whole.constraints, whole.filled == filled], self.gap)
+        as_cheap = [*whole.constraints, cost <= cost.value + ROUNDING * self.model.price_scale]
+        stays = self.stages.prices[:, [BUY, SELL]].min(axis=1) < 0
+        while True:
+            held = [whole.filled[:, np.flatnonzero(stays)] == filled[:, stays]] if stays.any() else []
+            self._solve(whole.shortfall, as_cheap + held, ROUNDING)
+            if not (more := whole.out_of_order() & ~stays).any():
+                return
+            stays |= more
 
-
-def _solve(problem: cp.Problem, gap: float, deadline: float, options: PlannerOptions) -> None:
-    seconds = max(deadline - time.monotonic(), 0.0)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a solution that is cut short
-        if solved(problem, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds):
-            return
-    if time.monotonic() < deadline:
-        raise NoOptimum(NO_BOUND)
-    raise NoOptimum(
-        f"HiGHS proved no schedule to be within controller.gap ({options.gap:g}) of the optimum in "
-        f"{options.seconds / 60:g} minutes; raise controller.gap or controller.time_limit, or shorten the period"
-    )
+    def _solve(self, cost: cp.Expression, constraints: list[cp.Constraint], gap: float) -> None:
+        problem, seconds = (
+            cp.Problem(cp.Minimize(cost), constraints),
+            max(self.deadline - time.monotonic(), 0.0),
+        )
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # of a solution that is cut short
+            if solved(problem, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds):
+                return
+        if time.monotonic() < self.deadline:
+            raise NoOptimum(NO_BOUND)
+        raise NoOptimum(
+            f"HiGHS proved no schedule to be within controller.gap ({self.options.gap:g}) of the optimum in "
+            f"{self.options.seconds / 60:g} minutes; raise controller.gap or controller.time_limit, or shorten the "
+            "period"
+        )

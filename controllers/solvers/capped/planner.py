@@ -71,13 +71,13 @@ class CappedPlanner(DemandChargePlanner):
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
         if self.is_linear:
-            from controllers.solvers.capped import mixed_integer
+            from controllers.solvers.capped.mixed_integer import Schedule
 
             model, stages = self.linear_model(net_kw), self.on_grid.stages(0, net_kw[None, :])
             terminal = self.on_grid.terminal(len(net_kw))
-            battery_kw = mixed_integer.schedule(
+            battery_kw = Schedule(
                 model, stages, self.demand, state.stored_kwh, terminal, self.options
-            )
+            ).battery_kw()
         else:
             grid_kw = net_kw - self.whole_plan(state, net_kw).battery_kw[0]
             battery_kw = best_schedule(self.on_grid, state, net_kw, grid_kw)
