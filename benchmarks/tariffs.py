@@ -1,8 +1,10 @@
 """Real tariffs: a year of `mpc` under a monthly demand charge, and a commercial bill beside NREL's.
 
 The year is in quarter-hours, on spot prices with a fee, with curtailment at negative prices and the forecast
-`climatology`. It is the AEW site with Germany's prices of 2019 where GRIDSWEEP_SHARED names the folder of public data,
-and synthetic otherwise. The baseline is the leanest program for this very plant in cvxpy, parametrised and compiled
+`climatology`. It is the AEW site with Germany's prices of 2019 where GRIDSWEEP_SHARED names the folder of public
+data, and synthetic otherwise.
+
+The baseline is the leanest program for this very plant in cvxpy, parametrised and compiled
 once, in the same closed loop. Its solver is whichever of HiGHS and Clarabel is faster on the first days. The sides
 take turns (see `turns`), and must reach the same cost to 0.5% of the saving, or the benchmark stops.
 

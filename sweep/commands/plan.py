@@ -10,9 +10,11 @@ from sweep.commands.options import Out, Settings, StudyName, planned
 from sweep.commands.printing import print_rows
 
 if TYPE_CHECKING:
+    from sweep.study.check.cases import Case
     from sweep.study.check.plan import Plan
 
 _MOST_SHOWN = 8
+_MOST_TARIFFS = 4
 
 
 def _shortened(texts: list[str]) -> list[str]:
@@ -43,8 +45,25 @@ def _print_sites(plan: "Plan") -> None:
         print_rows(headings, [[text for _, text in row] for row in rows])
 
 
+def _print_tariffs(plan: "Plan") -> None:
+    """Each tariff once, on the first period that has it."""
+    from plants.tariffs.description import lines_of
+    from sweep.study.check.tariffs import distinct_tariffs
+
+    firsts: dict[tuple[str, ...], Case] = {}
+    for case in distinct_tariffs(plan.cases):
+        firsts.setdefault((repr(case.plant.parameters.tariff), *case.site.measurements.series), case)
+    for case in list(firsts.values())[:_MOST_TARIFFS]:
+        tariff, read = case.plant.parameters.tariff, case.site.measurements
+        rows = [(*line[:3], f"{line.share:.0%}") for line in lines_of(tariff, read.timeline, read.series)]
+        typer.echo()
+        print_rows(["tariff", "price", f"when ({read.timeline.timezone})", "of the period"], rows)
+    if len(firsts) > _MOST_TARIFFS:
+        typer.echo(f"… and {len(firsts) - _MOST_TARIFFS:,} more")
+
+
 def command(study: StudyName, out: Out = None, settings: Settings = None) -> None:
-    """Check a study, and show its data and its runs."""
+    """Check a study, and show its data, its tariff and its runs."""
     from results.store.atomic import rereading
     from results.store.writing import Store
     from sweep.engine.saving.resuming import finished_ids
@@ -54,6 +73,7 @@ def command(study: StudyName, out: Out = None, settings: Settings = None) -> Non
     store.check()
     done = rereading(store.folder, lambda: finished_ids(plan, store))
     _print_sites(plan)
+    _print_tariffs(plan)
     if plan.study.axes:
         typer.echo()
         rows: list[tuple[str, int | None, str]] = []

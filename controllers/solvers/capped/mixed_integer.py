@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.solvers.capped.program import ROUNDING, Program, outcome
+from controllers.solvers.capped.program import Program, outcome
 from controllers.solvers.grid.problem import BUY, SELL, Stages
 from controllers.solvers.highs import solved
 from controllers.solvers.planner import NO_BOUND, NoOptimum, PlannerOptions
@@ -26,6 +26,8 @@ from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 from plants.tariffs.demand import Demand
 
+_ACCURACY = {"dual_feasibility_tolerance": 1e-9}
+"""Fine enough to see the tiny price that keeps a reserve where that is free."""
 _MARGIN_HOURS = 4
 """How far a stretch first reaches past its steps that are out of order."""
 
@@ -59,7 +61,6 @@ class Schedule:
         self.gap = options.gap * max(turnover, model.price_scale)
 
     def battery_kw(self) -> Array:
-        """Without `keep_limits`, the reserve is kept where that is free."""
         whole, cost = self._program(slice(0, self.steps))
         cost += self.per_kw @ whole.peaks
         whole.constraints.append(whole.peaks >= self.initial_kw)
@@ -79,14 +80,12 @@ class Schedule:
                 break
             margin *= 3
         whole.filled.value = np.clip(filled, 0.0, 1.0)
-        if self.stages.required_kwh.size and not self.options.keep_limits:
-            self._keep_free_reserve(whole, cost)
         return np.asarray(whole.battery_kw.value)
 
     def _program(self, steps: slice) -> tuple[Program, cp.Expression]:
         """A program with what holds at the period's own ends, and its cost but for the peaks."""
         program = Program(self.model, self.stages, self.demand, steps)
-        cost = program.cost + self.options.keep_limits * self.model.reserve_price * program.shortfall
+        cost = program.cost + self.model.reserve_price * program.shortfall
         if steps.start == 0:
             program.constraints.append(program.stored[0] == self.stored_kwh)
         return program, cost + program.settlement(self.terminal) if steps.stop == self.steps else cost
@@ -147,19 +146,6 @@ class Schedule:
                 return
             ordered |= more
 
-    def _keep_free_reserve(self, whole: Program, cost: cp.Expression) -> None:
-        """Of the schedules that cost no more, the least short. A step that would break the order stays as it is."""
-        filled = whole.filled.value
-        self._solve(cost, [*whole.constraints, whole.filled == filled], self.gap)
-        as_cheap = [*whole.constraints, cost <= cost.value + ROUNDING * self.model.price_scale]
-        stays = self.stages.prices[:, [BUY, SELL]].min(axis=1) < 0
-        while True:
-            held = [whole.filled[:, np.flatnonzero(stays)] == filled[:, stays]] if stays.any() else []
-            self._solve(whole.shortfall, as_cheap + held, ROUNDING)
-            if not (more := whole.out_of_order() & ~stays).any():
-                return
-            stays |= more
-
     def _solve(self, cost: cp.Expression, constraints: list[cp.Constraint], gap: float) -> None:
         problem, seconds = (
             cp.Problem(cp.Minimize(cost), constraints),
@@ -168,7 +154,7 @@ class Schedule:
         with warnings.catch_warnings(
             action="ignore", category=UserWarning
         ):  # of a solution that is cut short
-            if solved(problem, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds):
+            if solved(problem, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds, **_ACCURACY):
                 return
         if time.monotonic() < self.deadline:
             raise NoOptimum(NO_BOUND)

@@ -6,7 +6,7 @@ grid then plans the true plant with those peaks as caps, and a kW above a cap pa
 Where the simpler plant is the true one for a whole horizon, the convex plan stands.
 
 A whole period must be a bound. On a linear plant it is a mixed-integer program. With a converter's loss curve or
-dead band, `search` tunes the caps.
+dead band, or exports that often earn more than imports cost, `search` tunes the caps.
 """
 
 import numpy as np
@@ -26,6 +26,8 @@ from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 
 _LEAST_EFFICIENCY = 0.5
+_MOST_DEAR_EXPORTS = 96
+"""Steps in which selling pays more than buying costs. With many, HiGHS proves no optimum in minutes."""
 
 
 class CappedPlanner(DemandChargePlanner):
@@ -36,6 +38,7 @@ class CappedPlanner(DemandChargePlanner):
         self.is_linear = not (self.curve.idle_kw or self.curve.per_kw or self.curve.least_kw)
         buy, sell, penalty = self.on_grid.program.prices[:, [BUY, SELL, PENALTY]].T
         self.known[1] = np.minimum(sell, buy)
+        self.dear_exports = np.count_nonzero(sell > np.maximum(buy, 0.0))
         self.simplified = (sell < 0) | (sell > buy) | (penalty > 0) | (not self.is_linear)
         self.simplified[-1] |= not self.on_grid.terminal(len(buy)).is_convex
 
@@ -70,7 +73,7 @@ class CappedPlanner(DemandChargePlanner):
         return [self.on_grid.first_step(step, seen.state.stored_kwh, after, net_kw[:, 0].copy())]
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        if self.is_linear:
+        if self.is_linear and self.dear_exports <= _MOST_DEAR_EXPORTS:
             from controllers.solvers.capped.mixed_integer import Schedule
 
             model, stages = self.linear_model(net_kw), self.on_grid.stages(0, net_kw[None, :])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from forecasts.site.measured.magnitudes import magnitude_warnings
 from sweep.study.check.cases import Case
+from sweep.study.check.tariffs import tariff_notices
 from sweep.study.check.unequal_terms import UnequalTerms, unequal_terms
 from sweep.study.expand.study import Study
 from sweep.study.keys import within
@@ -63,6 +64,7 @@ class Plan:
         for part in self.parts:
             replaced = [key for key in sorted(part.used) if any(within(key, other) for other in part.inert)]
             warnings += [f"{key} is not used where the site's price series replaces it" for key in replaced]
+        warnings += tariff_notices(self.cases)
         warnings += [terms.notice for terms in self.unequal_terms]
         left_out = [f"{count:,} left out, as {reason}" for reason, count in self.left_out.items()]
         return list(dict.fromkeys(warnings + left_out))

@@ -14,6 +14,7 @@ import pytest
 
 import sweep
 from forecasts.site.spec import SERIES
+from plants.tariffs.times import Times
 from sweep.api import plan_of
 from sweep.study.components.catalogue import catalogue
 from sweep.study.components.families import components
@@ -21,7 +22,7 @@ from sweep.study.economics import Economics
 from sweep.study.keys import UNSWEPT, leaves, within
 from sweep.study.output import Output
 from tests.sweep.study.form_files import write_files
-from tests.sweep.study.test_every_key import CHANGES
+from tests.sweep.study.test_every_key import CHANGES, RULES
 
 SHORT = {"site.days": 1, "site.step": "1h", "site.history_days": 22}
 LOAD, PV = {"file": "meter.csv", "column": "load"}, {"file": "meter.csv", "column": "pv"}
@@ -123,7 +124,7 @@ ARCHIVE_CASES = [
 RATES = dict.fromkeys(["peak", "normal_summer", "normal_winter", "low_summer", "low_winter"], 0.2)
 CAMPUS = {"plant.kind": "campus"}
 PLANT_CASES = [
-    *each("plant.tariff.sell", ["spot", DAY_AND_NIGHT]),
+    *each("plant.tariff.sell", ["spot", DAY_AND_NIGHT, RULES]),
     *each("plant.converter.losses", ["ac", "input"], {"plant.converter.rated_kw": 3}),
     *each("plant.tariff.buy", [0.2, "spot", DAY_AND_NIGHT], CAMPUS),
     CAMPUS | {"plant.tariff": {"periods": {"00:00": "low", "09:00": "normal", "18:00": "peak"}}},
@@ -151,7 +152,11 @@ FORECAST_CASES = [
     *each("forecast.calibration", [True, False, "on", "off", "own.py:MyCalibration"]),
     {"forecast.source": "own.py:MySource"},
 ]
-CONTROLLER_CASES = [{"controller.solver": "reference"}, {"controller.kind": "own.py:MyController"}]
+CONTROLLER_CASES = [
+    {"controller.solver": "reference"},
+    {"controller.kind": "hindsight", "controller.gap": 1e-4, "controller.time_limit": "1min"},
+    {"controller.kind": "own.py:MyController"},
+]
 
 DESIGNS = {
     "controller.kind": ["idle", "greedy"],
@@ -209,6 +214,8 @@ def forms_of(annotation):
         return forms_of(options[0])
     if origin in (typing.Union, types.UnionType):
         return set().union(*map(forms_of, options)) - {types.NoneType}
+    if origin is tuple and issubclass(options[0], Times):
+        return {list}
     return (
         set(options)
         if origin is typing.Literal

@@ -26,6 +26,7 @@ RESERVE = {
     "plant.battery.capacity_kwh": 3,
     "controller.kind": "hindsight",
 }
+RULES = [{"price": 0.5, "days": "weekdays", "hours": "16:00-21:00"}, {"price": 0.1}]
 DEMAND = STORAGE | {"plant.tariff.demand_charge_per_kw": 5}
 HOUSEHOLD = {"site.step": "1h", "plant.kind": "household"}
 CONSTANT = STORAGE | {"plant.converter.losses": "constant"}
@@ -73,9 +74,14 @@ CHANGES = [
     (STORAGE, "plant.battery.discharge_efficiency", [0.8, 1]),
     (STORAGE, "plant.battery.wear_per_kwh", [0, 0.05]),
     (STORAGE, "plant.battery.settle", [False, True]),
+    (SPOT, "plant.battery.grid_charging", [False, True]),
+    (STORAGE, "plant.battery.grid_export", [False, True]),
+    (STORAGE | {"plant.tariff.sell": -0.05}, "plant.grid.curtail_at_negative_price", [False, True]),
     (STORAGE, "plant.grid.import_limit_kw", [0.2, 9]),
     (STORAGE, "plant.grid.export_limit_kw", [0.1, 9]),
-    (STORAGE, "plant.tariff.buy", [0.3, "spot", {"00:00": 0.2, "12:00": 0.4}]),
+    (STORAGE, "plant.tariff.buy", [0.3, "spot", {"00:00": 0.2, "12:00": 0.4}, RULES]),
+    (STORAGE, "plant.tariff.buy_fee", [0, "spot", {"00:00": 0.2, "12:00": 0.1}, RULES]),
+    (STORAGE, "plant.tariff.demand_charges", [[], [{"per_kw": 5, "every": "month"}]]),
     (STORAGE, "plant.tariff.sell", [0, 0.1]),
     (STORAGE, "plant.tariff.sell_ratio", [0, 0.5]),
     (STORAGE, "plant.tariff.demand_charge_per_kw", [0, 1, 5]),
@@ -168,5 +174,7 @@ def test_no_key_of_a_plant_a_controller_or_the_pipeline_is_left_out():
     }
     assert keys - {key for _, key, _ in CHANGES} == {
         "controller.solver",  # whose results must agree
+        "controller.gap",  # likewise
+        "controller.time_limit",
         "plant.tariff.currency",  # a label
     }

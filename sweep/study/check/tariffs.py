@@ -1,0 +1,47 @@
+"""What in a study's tariffs may mislead."""
+
+from collections.abc import Iterable, Iterator
+
+from plants.tariffs.description import doubts_about
+from sweep.study.check.cases import Case
+
+_LONGEST_MONTH_DAYS = 32
+
+
+def distinct_tariffs(cases: Iterable[Case]) -> list[Case]:
+    """A case for each tariff on each site."""
+    pairs = {(case.site, case.plant): case for case in cases}
+    return list(
+        {(site, repr(plant.parameters.tariff)): case for (site, plant), case in pairs.items()}.values()
+    )
+
+
+def tariff_notices(cases: list[Case]) -> Iterator[str]:
+    for case in distinct_tariffs(cases):
+        tariff, days = case.plant.parameters.tariff, case.site.part.parameters.days
+        yield from (
+            f"plant.tariff.{doubt}" for doubt in doubts_about(tariff, case.site.measurements.timeline)
+        )
+        per_kw = tariff.demand_charge_per_kw
+        if per_kw and days > _LONGEST_MONTH_DAYS and "plant.tariff.demand_charge_per_kw" in case.plant.used:
+            yield (
+                f"plant.tariff.demand_charge_per_kw is paid once in {days} days; for a monthly bill, write "
+                f'demand_charges = [{{ per_kw = {per_kw:g}, every = "month" }}]'
+            )
+        if "plant.grid.curtail_at_negative_price" not in case.plant.used and _exports_at_a_loss(case):
+            yield (
+                "the sell price is negative at times, and PV is then exported at a loss, which makes a battery seem "
+                "worth more; set plant.grid.curtail_at_negative_price to true, or to false if that is meant"
+            )
+
+
+def _exports_at_a_loss(case: Case) -> bool:
+    """By the site's own price series."""
+    plant, read = case.plant.parameters, case.site.measurements
+    follows_buy_price = plant.tariff.sell is None and plant.tariff.sell_ratio
+    sell = read.series.get("sell_price", read.series.get("buy_price") if follows_buy_price else None)
+    return (
+        sell is not None
+        and plant.grid.export_limit_kw != 0
+        and bool((sell[read.timeline.history :] < 0).any())
+    )
