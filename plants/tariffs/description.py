@@ -51,9 +51,13 @@ def lines_of(tariff: Tariff, calendar: Calendar, series: Collection[str]) -> Ite
     demand = tariff.demand(calendar)
     for index, (charge, initial_kw) in enumerate(zip(demand.charges, demand.initial_kw, strict=True)):
         bills = sum(window.charge == index for window in demand.windows)
-        price = f"{charge.per_kw:g} {per_kw} each {charge.every}, billed {'once' if bills == 1 else f'{bills} times'}"
-        price += f", from a peak of {initial_kw:g} kW" * bool(initial_kw)
-        yield Line("demand", price, charge.in_words() or "always", float(demand.counts[index].mean()))
+        billed = "billed once" if bills == 1 else f"billed {bills} times"
+        billed += f", from a peak of {initial_kw:g} kW" * bool(initial_kw)
+        terms, share = (
+            f"{charge.per_kw:g} {per_kw} each {charge.every}, {billed}",
+            demand.counts[index].mean(),
+        )
+        yield Line("demand", terms, charge.in_words() or "always", float(share))
 
 
 def doubts_about(tariff: Tariff, calendar: Calendar) -> Iterator[str]:

@@ -30,8 +30,8 @@ def tariff_notices(cases: list[Case]) -> Iterator[str]:
             )
         if "plant.grid.curtail_at_negative_price" not in case.plant.used and _exports_at_a_loss(case):
             yield (
-                "the sell price is negative at times, and PV is then exported at a loss, which makes a battery seem "
-                "worth more; set plant.grid.curtail_at_negative_price to true, or to false if that is meant"
+                "the sell price is negative at times, and PV is then exported at a loss, which makes a battery "
+                "seem worth more; set plant.grid.curtail_at_negative_price to true, or to false if that is meant"
             )
 
 

@@ -101,7 +101,7 @@ def test_a_list_of_rules_is_one_value_and_a_list_of_those_an_axis():
 
 def test_equal_tariffs_are_equal_runs_and_defaults_change_no_id():
     def run_id(**tariff):
-        return plan_of(SITE | {"plant.tariff": tariff}, None).runs[0].run_id
+        return plan_of(SITE | {"plant.tariff": {"buy": 0.3} | tariff}, None).runs[0].run_id
 
     spelt_out = RULES[0] | {"days": ["Fri", "thu", "wed", "tue", "monday"], "months": list(range(12, 0, -1))}
     assert run_id(buy=RULES) == run_id(buy=[spelt_out, RULES[1]]) != run_id()
