@@ -53,11 +53,16 @@ def _print_tariffs(plan: "Plan") -> None:
     firsts: dict[tuple[str, ...], Case] = {}
     for case in distinct_tariffs(plan.cases):
         firsts.setdefault((repr(case.plant.parameters.tariff), *case.site.measurements.series), case)
+    period = (
+        "first period"
+        if len({case.site.measurements.timeline.origin for case in plan.cases}) > 1
+        else "period"
+    )
     for case in list(firsts.values())[:_MOST_TARIFFS]:
         tariff, read = case.plant.parameters.tariff, case.site.measurements
         rows = [(*line[:3], f"{line.share:.0%}") for line in lines_of(tariff, read.timeline, read.series)]
         typer.echo()
-        print_rows(["tariff", "price", f"when ({read.timeline.timezone})", "of the period"], rows)
+        print_rows(["tariff", "price", f"when ({read.timeline.timezone})", f"of the {period}"], rows)
     if len(firsts) > _MOST_TARIFFS:
         typer.echo(f"… and {len(firsts) - _MOST_TARIFFS:,} more")
 
