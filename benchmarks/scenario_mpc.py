@@ -107,7 +107,7 @@ def _problems(run: Run) -> tuple[StorageModel, list[Problem]]:
     for step, forecast in enumerate(run.feed()):
         if forecast.steps == STEPS:
             problems.append(planner.problem(step, stored_kwh, forecast.scenarios(SCENARIOS)))
-            battery_kw = kernels.first_step(planner.model, problems[-1], False, False)
+            battery_kw = kernels.first_step(planner.model, problems[-1], False)
             stored_kwh = run.plant.battery.stored_after(stored_kwh, battery_kw, planner.model.hours)
     return planner.model, problems
 
@@ -125,7 +125,7 @@ def measure() -> Iterator[Ratio]:
     run = Run(STUDY)
     model, problems = _problems(run)
     for problem in problems[::96]:
-        kept, ours_kw = KeptProgram(model), kernels.first_step(model, problem, False, False)
+        kept, ours_kw = KeptProgram(model), kernels.first_step(model, problem, False)
         np.testing.assert_allclose(kept.cost(problem), kept.cost(problem, ours_kw), atol=1e-6)
 
     def rebuilt(problem: Problem) -> None:
@@ -133,7 +133,7 @@ def measure() -> Iterator[Ratio]:
         assert solved(cp.Problem(cp.Minimize(cost), constraints))
 
     work = f"a `scenario_mpc` decision, `villa`, {SCENARIOS} × {STEPS}"
-    ours = cpu_seconds(lambda: [kernels.first_step(model, each, False, False) for each in problems])
+    ours = cpu_seconds(lambda: [kernels.first_step(model, each, False) for each in problems])
     ours /= len(problems)
     warm = "the LP kept in highspy, warm-started"
     yield Ratio(work, warm, ours, _mean_seconds(KeptProgram(model).first_step, problems), at_least=200)

@@ -106,9 +106,6 @@ class _Parametrised(Policy):
         stored = cp.Variable(HORIZON, bounds=[battery.floor_kwh, battery.ceiling_kwh])
         gained = hours * (battery.charge_efficiency * charge - discharge / battery.discharge_efficiency)
         cycling = 1e-4 * setting.prices.buy.max() * hours * cp.sum(charge + discharge)
-        cycling -= (
-            2e-5 * setting.prices.buy.max() * gained[0]
-        )  # our rule for ties, which move a cost by percents
         self.charge, self.discharge = charge, discharge
         self.problem = cp.Problem(
             cp.Minimize(self.buy @ bought - self.sell @ sold + PER_KW * cp.sum(rise) + cycling),

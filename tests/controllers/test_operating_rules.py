@@ -182,3 +182,12 @@ def test_hindsight_fails_where_time_runs_out(monkeypatch):
     monkeypatch.setattr("controllers.hindsight.minutes_in", lambda _: 0)
     with pytest.raises(NoOptimum, match=r"raise controller\.gap or controller\.time_limit"):
         run_once(*random_case(0, "feed_in", True), Hindsight())
+
+
+def test_ties_on_flat_prices_go_alike_under_a_monthly_charge_and_one_for_the_period():
+    def saving(every):
+        plant = Storage(tariff={"demand_charges": [{"per_kw": 8, "every": every}]})
+        site = synthetic_site(plant, days=6, step="1h")
+        return np.diff([run_once(site, plant, each).totals["cost"] for each in (Mpc(), Idle())])
+
+    assert saving("month") == pytest.approx(saving("period"), rel=0.01)

@@ -26,8 +26,8 @@ from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 
 _LEAST_EFFICIENCY = 0.5
-_MOST_DEAR_EXPORTS = 96
-"""Steps in which selling pays more than buying costs. With many, HiGHS proves no optimum in minutes."""
+_MOST_DEAR_EXPORTS = 24
+"""Steps in which selling pays more than buying costs. With more, HiGHS takes minutes for a single day."""
 
 
 class CappedPlanner(DemandChargePlanner):
@@ -37,7 +37,6 @@ class CappedPlanner(DemandChargePlanner):
         self.curve, self.on_grid = setting.plant.converter.curve, GridPlanner(setting, options)
         self.is_linear = not (self.curve.idle_kw or self.curve.per_kw or self.curve.least_kw)
         buy, sell, penalty = self.on_grid.program.prices[:, [BUY, SELL, PENALTY]].T
-        self.known[1] = np.minimum(sell, buy)
         self.dear_exports = np.count_nonzero(sell > np.maximum(buy, 0.0))
         self.simplified = (sell < 0) | (sell > buy) | (penalty > 0) | (not self.is_linear)
         self.simplified[-1] |= not self.on_grid.terminal(len(buy)).is_convex
@@ -45,6 +44,9 @@ class CappedPlanner(DemandChargePlanner):
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
         return why_not_storage(setting)
+
+    def sell_price(self) -> Array:
+        return np.minimum(super().sell_price(), self.setting.prices.buy)
 
     def linear_model(self, net_kw: Array) -> StorageModel:
         """With the converter's efficiency at half of the most that it may have to carry."""

@@ -194,11 +194,11 @@ def _best_power(
     count: int,
     first: int,
     stop: int,
-    fullest: bool,
+    preferred_kw: float,
 ) -> float:
     """The best battery power for some scenarios together.
 
-    Of equals it is the nearest to their mean net load, or with `fullest` the one that leaves the most energy.
+    Of equals it is the nearest to `preferred_kw`, or if that is NaN to their mean net load.
     """
     worths, rows, reach = curve
     net_kw, buy, sell = problem.net_kw[step], problem.buy[step], problem.sell[step]
@@ -211,7 +211,7 @@ def _best_power(
     drain_kw = (stored_kwh - model.floor_kwh) * model.discharge_efficiency / model.hours
     low = -max(min(model.charge_kw, fill_kw, min(model.charge_import_kw, import_kw) - least_net), 0.0)
     high = max(min(model.discharge_kw, drain_kw, model.discharge_export_kw + most_net), 0.0)
-    balanced = low if fullest else min(max(total_net / (stop - first), low), high)
+    balanced = min(max(total_net / (stop - first) if np.isnan(preferred_kw) else preferred_kw, low), high)
 
     # The cost is convex in the power, so bisection finds where moving away from balance stops paying.
     resolution, tie = 1e-12 * (model.charge_kw + model.discharge_kw), _TIE * model.price_scale
@@ -247,7 +247,7 @@ def _best_power(
 
 
 @compiled
-def first_step(model: StorageModel, problem: Problem, average: bool, fullest: bool) -> float:
+def first_step(model: StorageModel, problem: Problem, average: bool) -> float:
     """The battery power that is best for all scenarios together, or the mean of each one's best."""
     steps, scenarios = problem.net_kw.shape
     curve, count = _terminal(model, problem)
@@ -256,9 +256,21 @@ def first_step(model: StorageModel, problem: Problem, average: bool, fullest: bo
     total_kw = 0.0
     for first in range(0, scenarios, together):
         total_kw += _best_power(
-            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together, fullest
+            model, problem, np.int64(0), problem.stored_kwh, curve, count, first, first + together, np.nan
         )
     return total_kw * together / scenarios
+
+
+@compiled
+def tied_first_steps(model: StorageModel, problem: Problem) -> tuple[float, float]:
+    """The lowest and the highest of the best battery powers, for a single scenario."""
+    curve, count = _terminal(model, problem)
+    count = _step_back(model, problem, curve, count, len(problem.buy) - 1, np.int64(1))
+    first, stop, stored_kwh = np.int64(0), np.int64(1), problem.stored_kwh
+    return (
+        _best_power(model, problem, first, stored_kwh, curve, count, first, stop, -np.inf),
+        _best_power(model, problem, first, stored_kwh, curve, count, first, stop, np.inf),
+    )
 
 
 @compiled
@@ -284,13 +296,13 @@ def schedule(model: StorageModel, problem: Problem, fullest: bool) -> tuple[Arra
         if step:
             count = _step_back(model, problem, curve, count, step, step)
 
-    battery_kw, left_kwh = np.empty(steps), np.empty(steps)
+    battery_kw, left_kwh, preferred_kw = np.empty(steps), np.empty(steps), -np.inf if fullest else np.nan
     stored_kwh, rows = problem.stored_kwh, np.arange(len(worths))
     for step in range(steps):
         begin, end = ends[step + 1], ends[step]
         after = _Curve(worths[begin:end], rows[begin:end], reach)
         power = _best_power(
-            model, problem, step, stored_kwh, after, end - begin, np.int64(0), np.int64(1), fullest
+            model, problem, step, stored_kwh, after, end - begin, np.int64(0), np.int64(1), preferred_kw
         )
         per_kw = 1.0 / model.discharge_efficiency if power > 0.0 else model.charge_efficiency
         stored_kwh = min(max(stored_kwh - power * model.hours * per_kw, model.floor_kwh), model.ceiling_kwh)

@@ -37,7 +37,7 @@ class ConvexPlanner(Planner):
     def decide(self, seen: Observation) -> Decision:
         problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))
         if self.options.solver == "fast":
-            return self.holding(kernels.first_step(self.model, problem, self.options.average, False), seen)
+            return self.holding(kernels.first_step(self.model, problem, self.options.average), seen)
         from controllers.solvers.convex import reference
 
         battery_kw = reference.first_step(self.model, problem, self.options.average)

@@ -64,7 +64,7 @@ class OfficePlanner(DemandChargePlanner):
             and f"planning for the office needs a convex problem, but {reason}; change that, or use greedy"
         )
 
-    def keeps_energy(self) -> bool:
+    def hurries(self) -> bool:
         return False
 
     def linear_model(self, net_kw: Array) -> StorageModel:

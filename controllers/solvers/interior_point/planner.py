@@ -1,8 +1,7 @@
 """Economic MPC under demand charges (Schmitt, Rodemann and Adamy). `reference` states the problem.
 
-Ties go to the plan that cycles the battery least, and then to the first step that leaves it fullest, as energy that
-is kept can still shave a peak. When the step turns out worse than forecast, the battery covers what would otherwise
-set a new peak (section 2.3.3).
+Ties go to the plan that cycles the battery least, as energy that is kept can still shave a peak. When the step
+turns out worse than forecast, the battery covers what would otherwise set a new peak (section 2.3.3).
 """
 
 import itertools
@@ -26,12 +25,11 @@ from controllers.solvers.storage_model import (
 from controllers.solvers.suitability import why_not_linear, why_prices_not_convex
 from plants import Decision, State, Storage
 from plants.parameters import Array
+from plants.tariffs.demand import DemandCharge
 
 _CYCLING = 1e-4
 """What plans pay for a kWh through the battery, as a share of the highest price."""
 _CYCLING_IN_HINDSIGHT = 1e-8
-_KEEPING = 2e-5
-"""And what they earn for a kWh that the first step leaves in it."""
 
 
 def padded(values: NDArray[Any], steps: int, past_the_end: float = 0) -> NDArray[Any]:
@@ -44,7 +42,7 @@ class DemandChargePlanner(Planner):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
         self.demand, self.span = setting.demand, 0
-        self.known = np.stack([setting.prices.buy, paid_sell_price(setting), np.ones(setting.timeline.steps)])
+        self.known = np.stack([setting.prices.buy, self.sell_price(), np.ones(setting.timeline.steps)])
         self.solvers: dict[str, Any] = {}
 
     @classmethod
@@ -59,11 +57,14 @@ class DemandChargePlanner(Planner):
         curtails = is_bound and plant.grid.export_limit_kw is not None
         return why_not_linear(setting) or why_prices_not_convex(setting, plant.battery.is_lossless, curtails)
 
-    def keeps_energy(self) -> bool:
-        """Whether ties go to the fullest battery. One peak over the whole period leaves them to the solver, as
-        Schmitt and co-authors do; the ids of such runs stand for that."""
-        first, *others = self.demand.charges
-        return bool(others or first.every != "period" or first.in_words())
+    def hurries(self) -> bool:
+        """Whether to take the shortcut, and to start from the last plan moved on by a step. Both sway ties a
+        little, so runs with one peak over all steps go without: their ids stand for that."""
+        return self.demand.charges != (DemandCharge(per_kw=self.demand.charges[0].per_kw, every="period"),)
+
+    def sell_price(self) -> Array:
+        """As the program sees it."""
+        return paid_sell_price(self.setting)
 
     def linear_model(self, net_kw: Array) -> StorageModel:
         """The battery as the program sees it, for net loads like these."""
@@ -83,11 +84,11 @@ class DemandChargePlanner(Planner):
             demand_prices=self.demand.per_kw,
             most_resets=int((resets[:, self.span :] - resets[:, : -self.span]).max()),
             cycling_price=(_CYCLING_IN_HINDSIGHT if whole_period else _CYCLING) * storage.price_scale,
-            keeping_price=_KEEPING * storage.price_scale * (not whole_period and self.keeps_energy()),
             has_reserve=isinstance(plant, Storage) and bool(plant.reserve_hours) and self.options.keep_limits,
             settled_kwh=plant.battery.initial_kwh if plant.battery.settle else None,
         )
-        takes_shortcut = self.model.keeping_price and len(net_kw) == 1 and self.options.solver == "fast"
+        self.shifts = self.hurries() and not whole_period
+        takes_shortcut = self.shifts and len(net_kw) == 1 and self.options.solver == "fast"
         self.shortcut = Shortcut(self.setting, self.model, self.known) if takes_shortcut else None
         self.always = np.ones(self.span)
 
@@ -120,7 +121,7 @@ class DemandChargePlanner(Planner):
         shape = self.model, len(problem.net_kw), not self.options.average
         if self.options.solver == "fast":
             if "fast" not in self.solvers:
-                self.solvers["fast"] = Program(*shape, shifts=self.model.keeping_price > 0)
+                self.solvers["fast"] = Program(*shape, self.shifts)
             if plan := self.solvers["fast"].solve(problem):
                 return plan
         if "reference" not in self.solvers:

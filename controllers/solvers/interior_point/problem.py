@@ -30,8 +30,6 @@ class Model:
     """How often one of them may start a new billing period within a plan."""
     cycling_price: float
     """For each kWh into or out of the battery."""
-    keeping_price: float = 0.0
-    """What a kWh that the first step leaves in the store earns, which breaks the remaining ties."""
     has_reserve: bool = False
     settled_kwh: float | None = None
     """The level against which stored energy is settled, if it is. Its terminal cost has a kink there."""

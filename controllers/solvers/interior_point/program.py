@@ -141,8 +141,6 @@ class Program:
         price["discharge"][:] = hours * (
             model.cycling_price + storage.wear_per_kwh / storage.discharge_efficiency
         )
-        price["charge"][:, 0] -= model.keeping_price * hours[0] * storage.charge_efficiency
-        price["discharge"][:, 0] += model.keeping_price * hours[0] / storage.discharge_efficiency
         price["rise"][:] = model.demand_prices[:, None, None]
         self.low["stored"][:], high["stored"][:] = storage.floor_kwh, storage.ceiling_kwh
         if model.settled_kwh is not None:

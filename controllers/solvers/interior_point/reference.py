@@ -71,7 +71,7 @@ class Reference:
             self.constraints += [each[1:, 0] == each[:-1, 0] for each in tied]
         if model.has_reserve:
             cost += storage.reserve_price * cp.pos(given["required"] - stored)
-        total = cp.sum(cost) - model.keeping_price * cp.sum(gained[:, 0])
+        total = cp.sum(cost)
         for index, price in enumerate(model.demand_prices):
             rise = cp.Variable((scenarios, model.most_resets + 1), nonneg=True)
             free = given[f"free_{index}"] = cp.Parameter(shape)

@@ -6,6 +6,9 @@ That plan is also best under the demand charges if two things hold:
 - The limits and the reserve can be kept. No kWh in the store is then worth more than Λ, the dearest way to get one.
 - A kW more on a peak cannot earn its charge. In a step in which the limit may bind, it earns at most
   Δt·((Λ + wear) / η_d − buy).
+
+Of equally good plans, the interior-point method takes one in the middle. Where the step's price returns an hour or
+more later, that choice moves a closed loop's cost by percents, and is left to it. Other ties take their midpoint.
 """
 
 import math
@@ -33,7 +36,7 @@ class Shortcut:
         self.counts, self.resets = (np.array(each.T, order="C") for each in (demand.counts, demand.resets))
 
     def first_step(self, seen: Observation, net_kw: Array, terminal: Settlement) -> float | None:
-        """The battery power for a net load shaped (1, steps), or None if a peak may have to rise."""
+        """The battery power for a net load shaped (1, steps), or None if the full program is needed."""
         steps, (level_kwh, missing_price, gained_price) = net_kw.shape[1], terminal
         ahead = slice(seen.step, seen.step + steps)
         problem = Problem(

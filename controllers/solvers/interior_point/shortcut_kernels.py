@@ -68,7 +68,7 @@ def first_step(
     counts: NDArray[np.bool_],
     resets: NDArray[np.bool_],
 ) -> float:
-    """The battery power that leaves the most energy of the best ones, or NaN if a peak may have to rise.
+    """The best battery power, or NaN if a peak may have to rise or a tie matters.
 
     `counts` and `resets` are shaped (steps, charges). It overwrites `peaks_kw` and `problem.import_kw`.
     """
@@ -76,4 +76,11 @@ def first_step(
         return np.nan
     if not (_limit_to_peaks(model, problem, per_kw, peaks_kw, counts, resets) and _can_keep(model, problem)):
         return np.nan
-    return kernels.first_step(model, problem, False, True)
+    low_kw, high_kw = kernels.tied_first_steps(model, problem)
+    if high_kw - low_kw > _ROUNDING:
+        net_kw, later = problem.net_kw[0, 0], int(np.ceil(1 / model.hours))
+        for step in range(later, len(problem.buy)):
+            same_buy, same_sell = problem.buy[step] == problem.buy[0], problem.sell[step] == problem.sell[0]
+            if (same_buy and low_kw < net_kw - _ROUNDING) or (same_sell and high_kw > net_kw + _ROUNDING):
+                return np.nan
+    return (low_kw + high_kw) / 2

@@ -33,7 +33,7 @@ def least_cost(model, problem, battery_kw=()):
 @pytest.mark.parametrize("seed", range(60))
 def test_shared_first_step_attains_the_reference_optimum(seed):
     model, problem = random_problem(seed, most_scenarios=9, most_steps=20)
-    battery_kw = kernels.first_step(model, problem, False, seed % 4 == 0)
+    battery_kw = kernels.first_step(model, problem, False)
     assert least_cost(model, problem, [battery_kw]) == pytest.approx(least_cost(model, problem), abs=1e-5)
 
 
@@ -42,7 +42,7 @@ def test_both_solvers_break_ties_alike(seed):
     model, problem = random_problem(seed, most_scenarios=3, most_steps=12)
     average = bool(seed % 2)
     expected_kw = reference.first_step(model, problem, average)
-    assert kernels.first_step(model, problem, average, False) == pytest.approx(expected_kw, abs=1e-3)
+    assert kernels.first_step(model, problem, average) == pytest.approx(expected_kw, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(200, 230))

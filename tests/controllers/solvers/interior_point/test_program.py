@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -89,7 +90,7 @@ def test_storage_plans_attain_the_reference_objective(seed):
     assert_same_objective(planner, problems, True)
 
 
-def test_the_shortcut_takes_the_first_step_of_the_reference_or_none():
+def test_the_shortcut_takes_an_optimal_first_step_or_none():
     taken = 0
     for seed in range(200, 320):
         rng = np.random.default_rng(seed)
@@ -102,8 +103,13 @@ def test_the_shortcut_takes_the_first_step_of_the_reference_or_none():
         if (battery_kw := planner.shortcut.first_step(seen, net_kw, planner.terminal(steps))) is None:
             continue
         taken += 1
-        expected = Reference(planner.model, 1, True).solve(
-            planner.problem(step, seen.state, peaks_kw, net_kw)
+        problem, reference = (
+            planner.problem(step, seen.state, peaks_kw, net_kw),
+            Reference(planner.model, 1, True),
         )
-        assert battery_kw == pytest.approx(expected.battery_kw[0, 0], abs=0.05), seed  # of a tie, by Clarabel
-    assert 30 < taken < 90
+        reference.solve(problem)
+        least, held = reference.objective(), cp.abs(reference.controls[0][0, 0] - battery_kw) <= 1e-7
+        reference.program = cp.Problem(reference.program.objective, [*reference.constraints, held])
+        reference.solve(problem)
+        assert reference.objective() == pytest.approx(least, rel=1e-5, abs=1e-5), seed
+    assert 20 < taken < 90
