@@ -8,7 +8,7 @@ The baseline is the leanest program for this very plant in cvxpy, parametrised a
 once, in the same closed loop. Its solver is whichever of HiGHS and Clarabel is faster on the first days. The sides
 take turns (see `turns`), and must reach the same cost to 0.5% of the saving, or the benchmark stops.
 
-The bill needs `pip install nrel-pysam`, and is left out without it.
+The bill needs the extra `peers`, and is left out without it.
 """
 
 import os

@@ -6,7 +6,7 @@
 An import above the limit and a short reserve cost nothing in the accounts, so keeping clear of them can make a
 plan dearer than one that does not. To stay a bound, hindsight keeps these limits only where that is free,
 unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error of its grid,
-or the gap of its mixed-integer program (docs/grid-dp.md).
+its search for peaks, or the gap of its mixed-integer program (docs/grid-dp.md, docs/tariffs.md).
 
 The office weighs money against comfort, so there it bounds `objective`. A less comfortable run may cost less.
 """
@@ -33,7 +33,7 @@ class Hindsight(Controller):
     """Levels of the grid of stored energy. Only costs that are not convex need one."""
     gap: float = Field(default=1e-6, ge=0, lt=1)
     """How far above the optimum a mixed-integer program may end, as a share of the money that changes hands with
-    the battery at rest. Only demand charges at prices that are not convex need one."""
+    the battery at rest. Only demand charges at prices that are not convex need integers."""
     time_limit: Duration = "10min"
     """How long that program may take. The run fails if the gap is not reached by then."""
 

@@ -50,6 +50,7 @@ def _share(part: float, whole: float) -> float:
 
 def _demand_costs(plant: Plant, period: Period, states: dict[str, Array]) -> tuple[Array, float]:
     """What falls due in each step, and the sum in which a month or year counts by the share that is covered."""
+    # This charge follows the state's peak, which a user's plant may keep in its own way.
     costs = plant.tariff.demand_charge_per_kw * np.diff(states["peak_kw"], prepend=0.0)
     demand, prorated = Demand.of(plant.tariff.demand_charges, period.calendar), costs.sum()
     for window, due in demand.bills(states["grid_kw"]):

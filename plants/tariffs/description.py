@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plants.tariffs.demand import Demand
+from plants.tariffs.demand import DemandCharge
 from plants.tariffs.price_forms import PriceRule, rules_of
 from plants.tariffs.tariff import Tariff
 from plants.tariffs.time_of_use import TimeOfUse
@@ -64,19 +64,38 @@ def doubts_about(tariff: Tariff, calendar: Calendar) -> Iterator[str]:
     """Each starts with a key of the tariff."""
     for key in ("buy", "buy_fee", "sell"):
         if isinstance(rules := getattr(tariff, key), tuple):
-            reached = np.unique(first_fit(rules))
-            for place in (place for place in range(len(rules)) if place not in reached):
-                if rules[place].in_words():
-                    yield (
-                        f"{key}: rule {place + 1} never counts, as the rules before it cover all of its times; "
-                        "put the narrower rules first"
-                    )
-    demand = Demand.of(tariff.demand_charges, calendar)
-    for window in demand.windows:
-        charge, steps = demand.charges[window.charge], window.billing_period
-        hours = (steps.stop - steps.start) * calendar.hours
-        if charge.per_kw and hours < 23 and steps != slice(0, len(calendar.month)):
+            yield from (f"{key}: {doubt}" for doubt in _hidden_rules(rules))
+    for charge in tariff.demand_charges:
+        if charge.per_kw and (doubt := _partly_covered(charge, calendar)):
+            yield f"demand_charges: {doubt}"
+
+
+def _hidden_rules(rules: tuple[PriceRule, ...]) -> Iterator[str]:
+    """A last rule for all other times may be there to be safe."""
+    reached = np.unique(first_fit(rules))
+    for place, rule in enumerate(rules):
+        is_spare = not rule.in_words() and all(earlier.in_words() for earlier in rules[:place])
+        if place not in reached and not is_spare:
             yield (
-                f"demand_charges: a {charge.every} that the period touches for only {hours:g} h pays in full; "
-                "set site.start and site.end to the days of the bill"
+                f"rule {place + 1} never counts, as the rules before it cover all of its times; "
+                "put the narrower rules first"
             )
+
+
+def _partly_covered(charge: DemandCharge, calendar: Calendar) -> str | None:
+    days = np.bincount(charge.billing_periods(calendar)) * calendar.hours / 24
+    if charge.every == "period":
+        return None
+    if len(days) > 1 and days.min() < 0.9:
+        return (
+            f"a {charge.every} that the period touches for only {24 * days.min():g} h pays in full; "
+            "set site.start and site.end to the days of the bill"
+        )
+    if charge.every == "month" and len(days) == 2 and days.sum() < 32:
+        return 'the period touches two months, and pays for both; for one bill, write every = "period"'
+    if charge.every == "year" and days.max() < 330:
+        return (
+            "each run pays a whole year's charge for a part of the year, which swells it in cost, compare and "
+            "captured_saving, though not in payback; run the calendar year as one period, with no windows"
+        )
+    return None

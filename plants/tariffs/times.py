@@ -75,9 +75,9 @@ class Times(Parameters):
     @classmethod
     def _named_days(cls, given: Any) -> tuple[str, ...]:
         names = [str(name).strip().lower() for name in _some(given, "days")]
-        for name in (name for name in names if name not in _DAY_NAMES):
+        if unknown := [name for name in names if name not in _DAY_NAMES]:
             raise ValueError(
-                f'{name!r} is not a day; give "weekdays", "weekends" or a list like ["fri", "sat"]'
+                f'{unknown[0]!r} is not a day; give "weekdays", "weekends" or a list like ["fri", "sat"]'
             )
         return tuple(day for day in _SHORT_DAYS if any(day in _DAY_NAMES[name] for name in names))
 
@@ -128,12 +128,21 @@ class Times(Parameters):
         in_months, in_days = np.isin(np.arange(1, 13), self.months), np.isin(_SHORT_DAYS, self.days)
         return in_months[:, None, None] & in_days[:, None] & in_hours
 
+    def as_written(self) -> dict[str, Any]:
+        """The shortest table that gives it."""
+        table = self.model_dump(mode="json", exclude_defaults=True)
+        for name, group in _DAY_GROUPS.items():
+            if group == self.days:
+                table["days"] = name
+        return table | {"hours": self.hours[0]} if len(table.get("hours", ())) == 1 else table
+
     def in_words(self) -> str:
         """Such as "weekdays, 16:00-21:00, Jun Jul Aug"; empty if it holds at all times."""
-        days = next((name for name, group in _DAY_GROUPS.items() if group == self.days), " ".join(self.days))
+        written = self.as_written()
+        days = written["days"] if isinstance(written.get("days"), str) else " ".join(self.days)
         months = " ".join(MONTHS[month - 1] for month in self.months)
         words = {"days": days, "hours": " and ".join(self.hours), "months": months}
-        return ", ".join(words[key] for key in self.model_dump(include=set(words), exclude_defaults=True))
+        return ", ".join(words[key] for key in words if key in written)
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from results.statistics.design import CONTROLLER, spelled
+from results.statistics.design import CONTROLLER, parsed, spelled
 
 _NAMES = {
     "controller_kind": "controller",
@@ -42,6 +42,7 @@ _ALWAYS_NAMED = ("plant_kind", "forecast_source", "controller_policy")
 _KEPT_LONGEST = {"controller_scenarios": -1, "forecast_calibration": 1}
 _MANY_PARTS = 3
 _FEW_SETTINGS = 8
+_RULE_COLUMNS = {f"plant_tariff_{key}" for key in ("buy", "sell", "buy_fee", "demand_charges")}
 UNSCALED = {"forecast_error_scale": 1.0, "forecast_spread_scale": 1.0}
 
 
@@ -68,9 +69,27 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _tariff_in_words(rules: list[dict[str, Any]]) -> str:
+    """A list of price rules or of demand charges."""
+    parts: list[str] = []
+    for rule in rules:
+        times = {
+            key: " ".join(map(str, np.atleast_1d(rule[key])))
+            for key in ("days", "hours", "months")
+            if key in rule
+        }
+        when = ", ".join(f"months {text}" if key == "months" else text for key, text in times.items())
+        amount = f"{rule['price']:g}" if "price" in rule else f"{rule['per_kw']:g} per kW a {rule['every']}"
+        otherwise = "else " * bool(parts and not when and "price" in rule)
+        parts.append(f"{otherwise}{amount} ({when})" if when else otherwise + amount)
+    return ", ".join(parts) or "none"
+
+
 def value_name(column: str, value: Any) -> str:
     """One value of an axis, so that it can stand alone."""
     text = spelled(value)
+    if column in _RULE_COLUMNS and isinstance(rules := parsed(value), list):
+        text = _tariff_in_words(rules)
     if column == "forecast_calibration":
         return "no calibration" if text == "none" else f"{text} calibration"
     if column == "forecast_source":

@@ -1,6 +1,9 @@
 """What a result folder says about its experiment: the axes, the replicates, and the columns' values and units."""
 
+import json
+import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -56,6 +59,16 @@ def spelled(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else str(value).lower()
+
+
+def parsed(value: Any) -> Any:
+    """A table or a list from its text, which is JSON in a column and TOML in a study. Other values stay."""
+    if isinstance(value, str) and value.startswith(("[", "{")):
+        with suppress(json.JSONDecodeError):
+            return json.loads(value)
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {value}")["value"]
+    return value
 
 
 class Design:
@@ -181,7 +194,8 @@ class Design:
             found = [row[0] for row in rows]
             if self.types[column] == "VARCHAR":
                 written = self.manifest["resolved"].get(self.key(column), [])
-                found.sort(key=lambda value: written.index(value) if value in written else len(written))
+                places = {value: written.index(parsed(value)) for value in found if parsed(value) in written}
+                found.sort(key=lambda value: places.get(value, len(written)))
             self._values[column] = found
         return self._values[column]
 
@@ -267,6 +281,8 @@ class Design:
     def _value(self, column: str, given: Any) -> Any:
         text, known = spelled(given), {spelled(value): value for value in self.values(column)}
         text = self.manifest.get("aliases", {}).get(column, {}).get(text, text)
+        if text not in known and isinstance(table := parsed(given), list | dict):
+            text = next((own for own in known if parsed(own) == table), text)
         if text not in known and self.is_numeric(column) and pd.notna(pd.to_numeric(text, errors="coerce")):
             text = spelled(float(text))
         if text not in known:

@@ -51,28 +51,41 @@ class _Search:
             by_step[window.steps] = np.minimum(by_step[window.steps], cap_kw)
         return self.planner.schedule(steps.start, State(stored_kwh), self.net_kw[steps])
 
-    def cost(self, caps_kw: Array, steps: slice, stored_kwh: float) -> float:
+    def costs(self, caps_kw: Array, steps: slice, stored_kwh: float) -> tuple[float, float]:
+        """What the schedule costs with its caps billed and each excess priced, and with its true peaks billed."""
         battery_kw, left_kwh = self.schedule(caps_kw, steps, stored_kwh)
         model, stages = self.planner.program.model, self.planner.stages(steps.start, self.net_kw[None, steps])
-        cost = bill(model, stages.prices.T, self.net_kw[steps] - battery_kw).sum() + self.per_kw @ caps_kw
+        grid_kw = np.full(len(self.net_kw), -np.inf)
+        grid_kw[steps] = self.net_kw[steps] - battery_kw
+        cost = bill(model, stages.prices.T, grid_kw[steps]).sum()
         cost += model.wear_per_kwh * np.maximum(-np.diff(left_kwh, prepend=stored_kwh), 0.0).sum()
+        cost += self.planner.terminal(steps.stop).cost(left_kwh[-1])
         if stages.required_kwh.size:
             cost += model.reserve_price * np.maximum(stages.required_kwh[:, 0] - left_kwh, 0.0).sum()
-        return float(cost + self.planner.terminal(steps.stop).cost(left_kwh[-1]))
+        excess_kw = np.maximum(grid_kw[steps] - stages.prices[:, CAP_KW], 0.0)
+        outside = [
+            not steps.start <= each.steps[0] <= each.steps[-1] < steps.stop for each in self.demand.windows
+        ]
+        billed_kw = np.maximum(self.peaks_kw(grid_kw), caps_kw * outside)
+        true_cost = cost - model.hours * stages.prices[:, CAP_PRICE] @ excess_kw + self.per_kw @ billed_kw
+        return float(cost + self.per_kw @ caps_kw), float(true_cost)
 
     def along(self, caps_kw: Array, windows: list[int], steps: slice, stored_kwh: float) -> Array:
-        """The best caps on a line."""
+        """The best caps on a line. The first cost guides the search, as it is nearly convex; the second decides."""
+        true_costs: dict[float, float] = {}
 
         def moved(by_kw: float) -> Array:
             return np.maximum(caps_kw + by_kw * np.isin(np.arange(len(caps_kw)), windows), self.least_kw)
 
         def cost(by_kw: float) -> float:
-            return self.cost(moved(by_kw), steps, stored_kwh)
+            guide, true_costs[by_kw] = self.costs(moved(by_kw), steps, stored_kwh)
+            return guide
 
         size_kw = max(float(np.abs(self.net_kw).max()), caps_kw[windows].max(), 1e-3)
         bounds = -min((caps_kw - self.least_kw)[windows].max(), size_kw / 2), size_kw / 2
-        found = minimize_scalar(cost, bounds=bounds, options={"xatol": _RESOLUTION * size_kw})
-        return moved(found.x) if found.fun < cost(0.0) else caps_kw
+        cost(0.0)
+        minimize_scalar(cost, bounds=bounds, options={"xatol": _RESOLUTION * size_kw})
+        return moved(min(true_costs, key=true_costs.__getitem__))
 
 
 def best_schedule(planner: GridPlanner, state: State, net_kw: Array, convex_grid_kw: Array) -> Array:

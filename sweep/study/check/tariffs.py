@@ -1,11 +1,13 @@
 """What in a study's tariffs may mislead."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from plants.tariffs.description import doubts_about
 from sweep.study.check.cases import Case
 
 _LONGEST_MONTH_DAYS = 32
+_CODE = re.compile("[A-Z]{3}")
 
 
 def distinct_tariffs(cases: Iterable[Case]) -> list[Case]:
@@ -28,6 +30,16 @@ def tariff_notices(cases: list[Case]) -> Iterator[str]:
                 f"plant.tariff.demand_charge_per_kw is paid once in {days} days; for a monthly bill, write "
                 f'demand_charges = [{{ per_kw = {per_kw:g}, every = "month" }}]'
             )
+        for name, file in case.site.part.parameters.files.items():
+            stated = (file.unit or "").partition("/")[0].strip() if file.scale == 1 else ""
+            if (
+                all(_CODE.fullmatch(each or "") for each in (stated, tariff.currency))
+                and stated != tariff.currency
+            ):
+                yield (
+                    f"site.{name} is in {stated}, but plant.tariff.currency is {tariff.currency}, and nothing is "
+                    f"converted; give the exchange rate as site.{name}.scale"
+                )
         if "plant.grid.curtail_at_negative_price" not in case.plant.used and _exports_at_a_loss(case):
             yield (
                 "the sell price is negative at times, and PV is then exported at a loss, which makes a battery "

@@ -85,7 +85,7 @@ def _month(day: date, later: int = 0) -> tuple[date, date]:
 
 
 def _months(count: Any, fixed: Assignments, swept: Sequence[Assignments]) -> list[Assignments]:
-    for key in (key for point in swept for key in _PERIOD if key in point):
+    if key := next((key for point in swept for key in _PERIOD if key in point), None):
         raise StudyError(f"sweep.window: calendar months set {key}, so it cannot be swept; give it one value")
     period = {key.removeprefix("site."): fixed[key] for key in _PERIOD if fixed.get(key) is not None}
     spec = validated(SiteSpec, period, "site")

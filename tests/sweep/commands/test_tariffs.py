@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import sweep
 from controllers.rules import Greedy
 from plants import Conditions, State, Storage
+from results.report.wording import value_name
 from sweep.api import plan_of
 from sweep.cli import app
 from tests.rigs import run_once, site_of
@@ -112,6 +113,9 @@ def test_equal_tariffs_are_equal_runs_and_defaults_change_no_id():
     ("keys", "notice"),
     [
         ({"plant.tariff.buy": RULES[::-1]}, "plant.tariff.buy: rule 2 never counts"),
+        ({"plant.tariff.buy": [{"price": 0.2}, {"price": 0.4}]}, "plant.tariff.buy: rule 2 never counts"),
+        ({"plant.tariff.demand_charges": [MONTHLY]}, "touches two months, and pays for both"),
+        ({"plant.tariff.demand_charges": [MONTHLY | {"every": "year"}]}, "pays a whole year's charge"),
         ({"plant.tariff.demand_charge_per_kw": 8, "site.days": 40}, "is paid once in 40 days"),
         (
             {"site.timezone": "Europe/Berlin", "site.days": 2, "plant.tariff.demand_charges": [MONTHLY]},
@@ -121,9 +125,8 @@ def test_equal_tariffs_are_equal_runs_and_defaults_change_no_id():
 )
 def test_what_may_not_be_meant_gets_a_warning(keys, notice):
     assert any(notice in each for each in plan_of(SITE, keys).notices())
-    assert (
-        plan_of(SITE, {"plant.tariff.buy": RULES, "plant.tariff.demand_charges": [MONTHLY]}).notices() == []
-    )
+    sound = {"plant.tariff.buy": RULES, "plant.tariff.demand_charges": [MONTHLY], "site.days": 2}
+    assert plan_of(SITE, sound).notices() == []
 
 
 def test_negative_prices_name_the_key_that_curtails_until_it_is_set(spot):
@@ -152,3 +155,28 @@ def test_a_plant_of_one_s_own_may_unpack_its_conditions_but_not_ignore_a_rule():
     assert run_once(site, Own(), Greedy()).totals["cost"] == pytest.approx(0.2)
     with pytest.raises(ValueError, match=r"Own's step ignores plant\.grid\.curtail_at_negative_price"):
         run_once(site, Own(grid={"curtail_at_negative_price": True}), Greedy())
+
+
+def test_a_series_in_another_currency_gets_a_warning(spot):
+    study = SITE | {"site.buy_price": spot | {"unit": "EUR/kWh"}}
+    assert "site.buy_price is in EUR, but" in plan_of(study, {"plant.tariff.currency": "CHF"}).notices()[0]
+    assert plan_of(study, {"plant.tariff.currency": "EUR"}).notices() == []
+
+
+def test_swept_tariffs_keep_their_order_and_are_chosen_and_named_as_written(tmp_path):
+    charges = [[MONTHLY | {"per_kw": per_kw}] for per_kw in (3, 10)]
+    axes = {"plant.tariff.buy": [0.3, RULES], "plant.tariff.demand_charges": [[], *charges]}
+    found = sweep.run(SITE | {"site.days": 2, "sweep": axes}, tmp_path, workers=0)
+    rules = '[{ price = 0.4, days = "weekdays", hours = "16:00-21:00" }, { price = 0.2 }]'
+    costs = found.means("cost_demand", where={"plant.tariff.buy": rules})["cost_demand"]
+    assert len(costs) == 3 and costs[0] == 0 < costs[1] == pytest.approx(costs[2] * 3 / 10)
+    assert len(found.means(where={"plant.tariff.demand_charges": charges[0]})) == 2
+    names = {
+        value_name(column, each)
+        for column in found.runs.filter(regex="buy$|charges")
+        for each in found.runs[column]
+    }
+    assert {
+        "tariff buy 0.4 (weekdays, 16:00-21:00), else 0.2",
+        "tariff demand charges 3 per kW a month",
+    } < names
