@@ -4,9 +4,11 @@ The year is in quarter-hours, on spot prices with a fee, with curtailment at neg
 `climatology`. It is the AEW site with Germany's prices of 2019 where GRIDSWEEP_SHARED names the folder of public
 data, and synthetic otherwise.
 
-The baseline is the leanest program for this very plant in cvxpy, parametrised and compiled
-once, in the same closed loop. Its solver is whichever of HiGHS and Clarabel is faster on the first days. The sides
-take turns (see `turns`), and must reach the same cost to 0.5% of the saving, or the benchmark stops.
+The baseline is the leanest program for this very plant in cvxpy, parametrised and compiled once, in the same closed
+loop. Its solver is whichever of HiGHS and Clarabel is faster on the first days, and the sides take turns (see
+`turns`). The solvers choose differently among equally good plans, which matters once a forecast is wrong. So they
+are held to each other on perfect forecasts: over the end of April, their savings must agree to 0.1%, or the benchmark
+stops. The difference in the year's saving is shown.
 
 The bill needs the extra `peers`, and is left out without it.
 """
@@ -54,9 +56,10 @@ def _is_measured() -> bool:
     return (_data() / "aew_site_a.csv").exists()
 
 
-def _year(end: str = "2019-12-31") -> Run:
+def _year(end: str = "2019-12-31", start: str = "2019-01-04", source: str = "climatology") -> Run:
+    """The files hold nothing before 2019, so its first three days are the forecast's history."""
     tariff: dict[str, Any] = {"buy_fee": 0.15, "demand_charges": [{"per_kw": PER_KW, "every": "month"}]}
-    site: dict[str, Any] = {"timezone": "Europe/Zurich", "start": "2019-01-01", "end": end}
+    site: dict[str, Any] = {"timezone": "Europe/Zurich", "start": start, "end": end}
     if _is_measured():
         meter = {"file": str(_data() / "aew_site_a.csv"), "label": "end"}
         spot = {
@@ -68,8 +71,7 @@ def _year(end: str = "2019-12-31") -> Run:
             "load": meter | {"column": "Overall_Consumption_Calc_kW"},
             "pv": meter | {"column": "Generation_kW"},
         }
-        # The files hold no history before the year, so its first three days are the forecast's.
-        site |= {"buy_price": spot, "sell_price": spot, "start": "2019-01-04"}
+        site |= {"buy_price": spot, "sell_price": spot}
     else:
         site["synthetic"], tariff["buy"], tariff["sell"] = {"pv_kwp": 50, "load_kw": 4}, "spot", "spot"
     plant = {
@@ -78,7 +80,7 @@ def _year(end: str = "2019-12-31") -> Run:
         "tariff": tariff,
         "grid": {"curtail_at_negative_price": True},
     }
-    return Run({"site": site, "plant": plant, "forecast.source": "climatology", "controller.kind": "mpc"})
+    return Run({"site": site, "plant": plant, "forecast.source": source, "controller.kind": "mpc"})
 
 
 class Parametrised(Controller):
@@ -135,12 +137,21 @@ def _side(link: Connection, clock: Clock, controller: Controller | None) -> None
     link.send((clock() - started, cost))
 
 
-def _closed_loop() -> Ratio:
+def _saving(run: Run, cost: float) -> float:
+    return simulate(run.site, run.plant, Idle(), None, 0).totals["cost"] - cost
+
+
+def _closed_loop() -> Iterator[Ratio | Figure]:
     days = _year("2019-01-07")
     days.timed(Parametrised(solver="Clarabel"))
     solver = min(
         SOLVERS, key=lambda name: min(days.timed(Parametrised(solver=name)).seconds for _ in range(3))
     )
+    known = _year("2019-05-03", "2019-04-26", "perfect")
+    savings = [
+        _saving(known, known.timed(each).totals["cost"]) for each in (None, Parametrised(solver=solver))
+    ]
+    np.testing.assert_allclose(*savings, rtol=1e-3)
     with Side(_side, None) as ours, Side(_side, Parametrised(solver=solver)) as plain:
         turns, done = {ours: 0.1, plain: 1.5}, {}
         for side in turns:
@@ -148,10 +159,9 @@ def _closed_loop() -> Ratio:
         while len(done) < len(turns):
             done |= {side: side.link.recv() for side in turns if side not in done and side.turn(turns[side])}
     (seconds, cost), (plain_seconds, plain_cost), run = done[ours], done[plain], _year()
-    idle_cost = simulate(run.site, run.plant, Idle(), None, 0).totals["cost"]
-    np.testing.assert_allclose(idle_cost - cost, idle_cost - plain_cost, rtol=5e-3)
     work = f"a {'measured' if _is_measured() else 'synthetic'} year of `mpc` with a monthly demand charge"
-    return Ratio(work, f"parametrised cvxpy and {solver}", seconds, plain_seconds, at_least=15)
+    yield Ratio(work, f"parametrised cvxpy and {solver}", seconds, plain_seconds, at_least=15)
+    yield Figure("our saving in it, over the baseline's", _saving(run, cost) / _saving(run, plain_cost), "×")
 
 
 def _bill_beside_pysam() -> Figure:
@@ -209,4 +219,4 @@ def _bill_beside_pysam() -> Figure:
 def measure() -> Iterator[Ratio | Figure]:
     if find_spec("PySAM"):
         yield _bill_beside_pysam()
-    yield _closed_loop()
+    yield from _closed_loop()

@@ -166,7 +166,7 @@ def test_a_series_in_another_currency_gets_a_warning(spot):
 def test_swept_tariffs_keep_their_order_and_are_chosen_and_named_as_written(tmp_path):
     charges = [[MONTHLY | {"per_kw": per_kw}] for per_kw in (3, 10)]
     axes = {"plant.tariff.buy": [0.3, RULES], "plant.tariff.demand_charges": [[], *charges]}
-    found = sweep.run(SITE | {"site.days": 2, "sweep": axes}, tmp_path, workers=0)
+    found = sweep.run(SITE | {"site.days": 2, "controller.kind": "idle", "sweep": axes}, tmp_path, workers=0)
     rules = '[{ price = 0.4, days = "weekdays", hours = "16:00-21:00" }, { price = 0.2 }]'
     costs = found.means("cost_demand", where={"plant.tariff.buy": rules})["cost_demand"]
     assert len(costs) == 3 and costs[0] == 0 < costs[1] == pytest.approx(costs[2] * 3 / 10)
