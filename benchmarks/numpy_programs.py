@@ -15,10 +15,10 @@ from plants.parameters import Array
 
 def _costs(model: StorageModel, stages: Stages, battery_kw: Array, drawn: Array) -> Array:
     """Shaped (steps, moves, paths); infinite where a move is impossible."""
-    net_kw = stages.net_kw[:, None, :]
-    money = bill(model, stages.prices.T[:, :, None, None], net_kw - battery_kw)
+    net_kw, prices = stages.net_kw[:, None, :], stages.prices.T[:, :, None, None]
+    money = bill(model, prices, net_kw - battery_kw)
     money += model.wear_per_kwh * np.maximum(drawn, 0.0)
-    return np.where(allowed(model, battery_kw, net_kw, net_kw), money, np.inf)
+    return np.where(allowed(model, prices, battery_kw, net_kw, net_kw), money, np.inf)
 
 
 def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
@@ -85,7 +85,7 @@ def schedule(
     The bill is a sum of hinges, so sums over the quantiles' upper tails give its expectation.
     """
     levels_kwh, cells, battery_kw = lattice
-    (steps, count), levels, (buy, sell, penalty) = stages.net_kw.shape, len(levels_kwh), stages.prices.T
+    (steps, count), levels, (buy, sell, penalty) = stages.net_kw.shape, len(levels_kwh), stages.prices.T[:3]
     tail_weight, tail_kw = np.zeros(count + 1), np.zeros((steps, count + 1))
     tail_weight[:-1] = np.cumsum(weights[::-1])[::-1]
     tail_kw[:, :-1] = np.cumsum((weights * stages.net_kw)[:, ::-1], axis=1)[:, ::-1]

@@ -7,8 +7,8 @@ data, and synthetic otherwise.
 The baseline is the leanest program for this very plant in cvxpy, parametrised and compiled once, in the same closed
 loop. Its solver is whichever of HiGHS and Clarabel is faster on the first days, and the sides take turns (see
 `turns`). The solvers choose differently among equally good plans, which matters once a forecast is wrong. So they
-are held to each other on perfect forecasts: over the end of April, their savings must agree to 0.1%, or the benchmark
-stops. The difference in the year's saving is shown.
+are held to each other on perfect forecasts: over the end of April, their savings must agree to 0.1%, or the
+benchmark stops. The difference in the year's saving is shown.
 
 The bill needs the extra `peers`, and is left out without it.
 """
