@@ -55,7 +55,9 @@ def _demand_costs(plant: Plant, period: Period, states: dict[str, Array]) -> tup
     demand, prorated = Demand.of(plant.tariff.demand_charges, period.calendar), costs.sum()
     for window, due in demand.bills(states["grid_kw"]):
         costs[window.steps] += due
-        prorated += due.sum() * demand.share_covered(window, period.calendar)
+        prorated += due.sum() * demand.charges[window.charge].share_covered(
+            window.billing_period, period.calendar
+        )
     return costs, prorated
 
 

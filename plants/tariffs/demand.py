@@ -24,11 +24,11 @@ class DemandCharge(Times):
         starts = {"month": change != 0, "year": change < 0, "period": np.zeros(len(change), bool)}
         return np.cumsum(starts[self.every])
 
-    def share_covered(self, steps: NDArray[np.int64], calendar: Calendar) -> float:
+    def share_covered(self, steps: slice, calendar: Calendar) -> float:
         """How much of a billing period these steps of it make. A clock change does not shorten it."""
         if self.every == "period":
             return 1.0
-        months = self.months if self.every == "year" else [calendar.month[steps[0]]]
+        months = self.months if self.every == "year" else [calendar.month[steps.start]]
         whole_hours = 24 * sum(_DAYS_IN_MONTH[month - 1] for month in months)
         hours = np.isin(calendar.month[steps], months).sum() * calendar.hours
         return 1.0 if hours >= whole_hours - max(calendar.hours, 1) else float(hours / whole_hours)
@@ -84,6 +84,11 @@ class Demand:
     def __bool__(self) -> bool:
         return bool(self.windows)
 
+    def by_window(self) -> tuple[Array, Array]:
+        """Each window's price for a kW, and the peak that it starts from."""
+        charges = [window.charge for window in self.windows]
+        return self.per_kw[charges], np.take(self.initial_kw, charges)
+
     def peaks_after(self, step: int, peaks_kw: tuple[float, ...], grid_kw: float) -> tuple[float, ...]:
         """What each charge has to bill so far when the next step starts."""
         resets = self.resets[:, min(step + 1, self.resets.shape[1] - 1)].tolist()
@@ -97,7 +102,3 @@ class Demand:
         for window in self.windows:
             peak_kw = np.maximum.accumulate(np.maximum(grid_kw[window.steps], 0.0))
             yield window, self.per_kw[window.charge] * np.diff(peak_kw, prepend=0.0)
-
-    def share_covered(self, window: Window, calendar: Calendar) -> float:
-        steps = np.arange(window.billing_period.start, window.billing_period.stop)
-        return self.charges[window.charge].share_covered(steps, calendar)

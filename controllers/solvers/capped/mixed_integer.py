@@ -53,8 +53,7 @@ class Schedule:
     ) -> None:
         self.model, self.stages, self.demand, self.options = model, stages, demand, options
         self.stored_kwh, self.terminal, self.steps = stored_kwh, terminal, len(stages.net_kw)
-        charges = [window.charge for window in demand.windows]
-        self.per_kw, self.initial_kw = demand.per_kw[charges], np.take(demand.initial_kw, charges)
+        self.per_kw, self.initial_kw = demand.by_window()
         self.deadline = time.monotonic() + options.seconds
         at_rest = outcome(model._replace(excess_price=0.0), stages, np.zeros(self.steps)).cost
         turnover = np.abs(at_rest).sum() + sum(due.sum() for _, due in demand.bills(stages.net_kw[:, 0]))
@@ -65,11 +64,8 @@ class Schedule:
         cost += self.per_kw @ whole.peaks
         whole.constraints.append(whole.peaks >= self.initial_kw)
         self._solve(cost, whole.constraints, self.gap)
-        filled, broken, margin = (
-            whole.filled.value,
-            whole.out_of_order(),
-            int(_MARGIN_HOURS / self.model.hours) + 1,
-        )
+        filled, broken = whole.filled.value, whole.out_of_order()
+        margin = int(_MARGIN_HOURS / self.model.hours) + 1
         while broken.any():
             stretches = _stretches(broken, margin)
             if stretches[0] == slice(0, self.steps) or not self.terminal.is_convex:
@@ -147,13 +143,9 @@ class Schedule:
             ordered |= more
 
     def _solve(self, cost: cp.Expression, constraints: list[cp.Constraint], gap: float) -> None:
-        problem, seconds = (
-            cp.Problem(cp.Minimize(cost), constraints),
-            max(self.deadline - time.monotonic(), 0.0),
-        )
-        with warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ):  # of a solution that is cut short
+        problem = cp.Problem(cp.Minimize(cost), constraints)
+        seconds = max(self.deadline - time.monotonic(), 0.0)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a solve that is cut short
             if solved(problem, mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds, **_ACCURACY):
                 return
         if time.monotonic() < self.deadline:

@@ -17,14 +17,14 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.solvers.grid.problem import EXPORT_KW, Stages, drawn_kwh
-from controllers.solvers.grid.reference import bill
+from controllers.solvers.grid.problem import Stages, drawn_kwh
+from controllers.solvers.grid.reference import bill, bill_kinks_kw, power_range
 from controllers.solvers.storage_model import StorageModel
 from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 from plants.tariffs.demand import Demand
 
-ROUNDING = 1e-7
+_ROUNDING = 1e-7
 
 
 class Outcome(NamedTuple):
@@ -43,9 +43,8 @@ def outcome(model: StorageModel, stages: Stages, battery_kw: Array) -> Outcome:
 def _ends_kw(model: StorageModel, stages: Stages) -> Array:
     """The powers between the pieces, shaped (pieces + 1, steps)."""
     net_kw = stages.net_kw[:, 0]
-    low_kw = -np.clip(model.charge_import_kw - net_kw, 0.0, model.charge_kw)
-    high_kw = np.clip(stages.prices[:, EXPORT_KW] + net_kw, 0.0, model.discharge_kw)
-    kinks_kw = [kw for kw in (0.0, -model.export_kw, model.import_kw, model.subscribed_kw) if np.isfinite(kw)]
+    low_kw, high_kw = power_range(model, stages.prices.T, net_kw, net_kw)
+    kinks_kw = bill_kinks_kw(model, stages.prices[0])  # with no caps, they are the same in every step
     ends_kw = np.vstack([low_kw, high_kw, np.zeros_like(net_kw), *(net_kw - kw for kw in kinks_kw)])
     return np.sort(np.clip(ends_kw, low_kw, high_kw), axis=0)
 
@@ -101,5 +100,5 @@ class Program:
     def out_of_order(self) -> NDArray[np.bool_]:
         """The steps in which the solution burns energy, or costs less than its power would."""
         true = outcome(self.model, self.stages, self.battery_kw.value)
-        burns = np.abs(true.drawn_kwh - self.drawn_kwh.value) > ROUNDING
-        return burns | (true.cost - self.step_cost.value > ROUNDING * self.model.price_scale)
+        burns = np.abs(true.drawn_kwh - self.drawn_kwh.value) > _ROUNDING
+        return burns | (true.cost - self.step_cost.value > _ROUNDING * self.model.price_scale)

@@ -37,8 +37,7 @@ def _lines(demand: Demand) -> Iterator[tuple[slice, list[int]]]:
 class _Search:
     def __init__(self, planner: GridPlanner, net_kw: Array) -> None:
         self.planner, self.net_kw, self.demand = planner, net_kw, planner.setting.demand
-        charges = [window.charge for window in self.demand.windows]
-        self.per_kw, self.least_kw = self.demand.per_kw[charges], np.take(self.demand.initial_kw, charges)
+        self.per_kw, self.least_kw = self.demand.by_window()
         planner.program.prices[:, CAP_PRICE] = self.demand.per_kw @ self.demand.counts / planner.setting.hours
 
     def peaks_kw(self, grid_kw: Array) -> Array:
@@ -93,10 +92,8 @@ def best_schedule(planner: GridPlanner, state: State, net_kw: Array, convex_grid
     search, whole, day = _Search(planner, net_kw), slice(0, len(net_kw)), planner.setting.timeline.per_day
     caps_kw = search.peaks_kw(convex_grid_kw)
     battery_kw, left_kwh = search.schedule(caps_kw, whole, state.stored_kwh)
-    caps_kw, before_kwh = (
-        np.minimum(caps_kw, search.peaks_kw(net_kw - battery_kw)),
-        [state.stored_kwh, *left_kwh],
-    )
+    caps_kw = np.minimum(caps_kw, search.peaks_kw(net_kw - battery_kw))
+    before_kwh = [state.stored_kwh, *left_kwh]
     for period, windows in _lines(search.demand):
         steps = slice(max(period.start - day, 0), min(period.stop + day, whole.stop))
         caps_kw = search.along(caps_kw, windows, steps, float(before_kwh[steps.start]))

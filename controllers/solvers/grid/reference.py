@@ -35,6 +35,14 @@ def bill(model: StorageModel, prices: Array, grid_kw: Array) -> Array:
     return model.hours * money
 
 
+def power_range(
+    model: StorageModel, prices: Array, least_net_kw: Array | float, most_net_kw: Array | float
+) -> tuple[Array, Array]:
+    """The lowest and the highest power that the battery can give, and the grid take under some net load."""
+    low = -np.clip(model.charge_import_kw - least_net_kw, 0.0, model.charge_kw)
+    return low, np.clip(prices[EXPORT_KW] + most_net_kw, 0.0, model.discharge_kw)
+
+
 def allowed(
     model: StorageModel,
     prices: Array,
@@ -43,13 +51,12 @@ def allowed(
     most_net_kw: Array | float,
 ) -> np.ndarray:
     """Whether the converter can run at a power, and the grid take it under some net load."""
-    low = -np.clip(model.charge_import_kw - least_net_kw, 0.0, model.charge_kw)
-    high = np.clip(prices[EXPORT_KW] + most_net_kw, 0.0, model.discharge_kw)
+    low, high = power_range(model, prices, least_net_kw, most_net_kw)
     running = (np.abs(battery_kw) >= model.least_kw - SLACK) | (battery_kw == 0)
     return running & (low - SLACK <= battery_kw) & (battery_kw <= high + SLACK)
 
 
-def _kinks_kw(model: StorageModel, prices: Array) -> Array:
+def bill_kinks_kw(model: StorageModel, prices: Array) -> Array:
     """The grid powers at which the bill changes its slope."""
     kinks = np.array([0.0, -model.export_kw, model.import_kw, model.subscribed_kw, prices[CAP_KW]])
     return kinks[np.isfinite(kinks)]
@@ -76,7 +83,7 @@ def step_back(model: StorageModel, lattice: Lattice, net_kw: Array, prices: Arra
         np.minimum(start, after[max(-cells, 0) : levels + min(-cells, 0)] + move_cost, out=start)
 
     ends_kw = np.repeat(_ends_kw(model)[:, None], paths, axis=1)
-    between_kw = np.vstack([net_kw - _kinks_kw(model, prices)[:, None], ends_kw])
+    between_kw = np.vstack([net_kw - bill_kinks_kw(model, prices)[:, None], ends_kw])
     drawn = drawn_kwh(model, between_kw)
     move_costs, cells = cost(between_kw, drawn), np.clip(drawn / cell_kwh, -levels, levels)
     whole = np.ceil(cells).astype(int)
@@ -123,7 +130,7 @@ def best_power(
     The step's net load is one of `net_kw`, with the probabilities `weights`. Of equals, the nearest to their mean.
     """
     mean_kw = weights @ net_kw
-    kinks_kw = (net_kw - _kinks_kw(model, prices)[:, None]).ravel()
+    kinks_kw = (net_kw - bill_kinks_kw(model, prices)[:, None]).ravel()
     to_knots_kw = power_kw(model, stored_kwh - knots_kwh)
     battery_kw = np.concatenate([[0.0, mean_kw], _ends_kw(model), kinks_kw, to_knots_kw])
     drawn = drawn_kwh(model, battery_kw)

@@ -144,10 +144,8 @@ class Program:
         price["rise"][:] = model.demand_prices[:, None, None]
         self.low["stored"][:], high["stored"][:] = storage.floor_kwh, storage.ceiling_kwh
         if model.settled_kwh is not None:
-            high["stored"][:, -1], high["gained"][:] = (
-                model.settled_kwh,
-                storage.ceiling_kwh - model.settled_kwh,
-            )
+            high["stored"][:, -1] = model.settled_kwh
+            high["gained"][:] = storage.ceiling_kwh - model.settled_kwh
         if model.has_reserve:
             price["short"][:] = storage.reserve_price
         self.most_demand_kw = storage.charge_kw + model.most_chiller_kw
@@ -168,10 +166,8 @@ class Program:
             price["gained"][:] = -problem.terminal.gained_price
         high["charge"][:], high["discharge"][:] = model.most_battery_kw(problem, self.shared)
         if model.has_reserve:
-            self.low["stored"][:], high["short"][:] = (
-                problem.required_kwh,
-                problem.required_kwh - storage.floor_kwh,
-            )
+            self.low["stored"][:] = problem.required_kwh
+            high["short"][:] = problem.required_kwh - storage.floor_kwh
 
         # Every variable needs a finite range. These lie a little past what the machines can reach.
         most_import_kw = 1.05 * np.maximum(net_kw + self.most_demand_kw, 0.0)
@@ -182,10 +178,8 @@ class Program:
             price["excess"][:] = price["bought"] + storage.excess_price * model.hours
             high["excess"][:] = model.most_excess_kw(net_kw)
         if "spilt" in high:
-            price["spilt"][:], high["spilt"][:] = (
-                np.maximum(price["sold"], 0.0),
-                most_export_kw - high["sold"],
-            )
+            price["spilt"][:] = np.maximum(price["sold"], 0.0)
+            high["spilt"][:] = most_export_kw - high["sold"]
         highest_kw = float(most_import_kw.max())
         for charge in range(len(problem.peaks_kw)):
             self._update_peak(problem, charge, highest_kw)
@@ -193,10 +187,8 @@ class Program:
         rhs[_BALANCE], rhs[_BATTERY, :, 0] = net_kw, problem.stored_kwh
         if office and (climate := problem.climate):
             setpoint_c = office.building.setpoint_c
-            price["chp"][:], price["boiler"][:] = (
-                office.chp_price * paid_hours,
-                office.boiler_price * paid_hours,
-            )
+            price["chp"][:] = office.chp_price * paid_hours
+            price["boiler"][:] = office.boiler_price * paid_hours
             self.low["warmth"][:] = climate.coldest_c - setpoint_c
             high["warmth"][:] = climate.warmest_c - setpoint_c
             gain_kw = office.building.loss_kw_per_k * (climate.air_c - setpoint_c)
