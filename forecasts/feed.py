@@ -19,6 +19,7 @@ from forecasts.scenarios.distribution import normal_scores, random_ranks
 from forecasts.scenarios.resizing import resized_paths, resized_quantiles
 from forecasts.site.site import Site
 from forecasts.sources.source import Forecaster, Steps
+from forecasts.stretch import Stretch
 
 KEPT_BYTES = 16 * 2**20
 """A feed keeps this much of its first issues. Later ones are made again in each run, so memory stays flat."""
@@ -106,6 +107,23 @@ class Feed:
             for now in range(issue.step, stop):
                 steps = min(self.horizon, period - now)
                 yield Forecast(issue, now, steps, net_kw[now : now + min(self.perfect_steps, steps)].copy())
+
+    def stretches(self, scenarios: int = 0) -> Iterator[Stretch]:
+        """The whole period, with each issue's `mean` and `scenarios`, in as few pieces as memory allows."""
+        issues, size = [], 0
+        for issue, stop in self.issued():
+            issues.append(issue)
+            size += 8 * len(issue.mean) * (scenarios + len(issue.members))
+            if size > KEPT_BYTES or stop == self.site.timeline.steps:
+                drawn = [each.scenarios(scenarios).T for each in issues] if scenarios else []
+                rows = np.cumsum([0, *(len(each.mean) for each in issues)])
+                yield Stretch(
+                    np.array([*(each.step for each in issues), stop]),
+                    rows,
+                    np.concatenate([each.mean for each in issues]),
+                    np.ascontiguousarray(np.concatenate(drawn)) if drawn else np.empty((rows[-1], 0)),
+                )
+                issues, size = [], 0
 
     def net_ensemble(self, index: int) -> NetEnsemble:
         """Load less PV, member by member, as issued at step `issues[index]`."""

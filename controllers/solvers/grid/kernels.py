@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.solvers.grid import lanes
-from controllers.solvers.grid.lanes import LANES, TILE, add, load, load_tile, minimum, store
+from controllers.solvers import lanes
 from controllers.solvers.grid.loss_kernels import drawn_kwh
 from controllers.solvers.grid.problem import (
     BUY,
@@ -27,6 +26,7 @@ from controllers.solvers.grid.problem import (
     Lattice,
     Stages,
 )
+from controllers.solvers.lanes import LANES, TILE, add, load, load_tile, minimum, store
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array

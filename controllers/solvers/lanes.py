@@ -70,6 +70,16 @@ load_tile = _loading(_Lanes(TILE))
 
 
 @intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """LANES lanes that all hold the value."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return cgutils.pack_array(builder, _vectors(builder, given[0], 1))
+
+    return _Lanes(LANES)(types.float64), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, first: Any, lanes: Any) -> Any:
     """array[first : first + their width] = lanes"""
 
@@ -125,6 +135,7 @@ def _across_lanes(name: str) -> Any:
 
 add = _lane_by_lane(lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
 subtract = _lane_by_lane(lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+multiply = _lane_by_lane(lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
 minimum = _lane_by_lane(_smaller)
 maximum = _lane_by_lane(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 least = _across_lanes("fmin")
