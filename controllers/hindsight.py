@@ -16,6 +16,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from controllers.controller import Controller, Observation, Policy, Setting, Solver
+from controllers.law import Compilable, Law, Schedule
 from controllers.solvers.choice import planner_for
 from controllers.solvers.planner import PlannerOptions
 from forecasts.parameters import Duration, minutes_in
@@ -56,7 +57,7 @@ class Hindsight(Controller):
         return _Replay(setting, options)
 
 
-class _Replay(Policy):
+class _Replay(Compilable):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         self.planner = planner_for(setting)(setting, options)
         self.schedule: list[Decision] = []
@@ -66,3 +67,7 @@ class _Replay(Policy):
             assert seen.setting.future_net_kw is not None
             self.schedule = self.planner.whole_period(seen.state, seen.setting.future_net_kw)
         return self.schedule[seen.step]
+
+    def law(self, seen: Observation) -> Law:
+        self.decide(seen)
+        return Schedule.of(0, self.schedule)

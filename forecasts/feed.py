@@ -125,6 +125,21 @@ class Feed:
                 )
                 issues, size = [], 0
 
+    def at(self, step: int, earlier: Forecast | None = None) -> Forecast:
+        """The forecast for one step. It shares the issue of an earlier one, if that still serves."""
+        timeline, index = self.site.timeline, int(self.issues.searchsorted(step, "right")) - 1
+        start, count = int(self.issues[index]), index - self.first
+        if earlier and earlier.issue.step == start:
+            issue = earlier.issue
+        else:
+            ensemble = self.kept[count] if count < len(self.kept) else self.net_ensemble(index)
+            paths = all(part.paths for part in self.parts)
+            issue = Issue(start, timeline.minute_at(start), ensemble, self.seed, self.copula, paths)
+        steps = min(self.horizon, timeline.steps - step)
+        return Forecast(
+            issue, step, steps, self.site.actual("net", step, min(self.perfect_steps, steps)).copy()
+        )
+
     def net_ensemble(self, index: int) -> NetEnsemble:
         """Load less PV, member by member, as issued at step `issues[index]`."""
         forecasts = [part.at(index) for part in self.parts]

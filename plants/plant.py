@@ -5,9 +5,10 @@ Signs: battery power is positive when discharging and grid power when importing,
     load = pv − curtailed + battery + grid.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -51,8 +52,30 @@ class Decision:
 
     def asked_kw(self, net_kw: float) -> float:
         """The battery power that this asks for, once the step's net load is known."""
-        held_kw = net_kw - self.grid_kw if self.grid_kw is not None else self.battery_kw or 0.0
-        return held_kw if self.peak_kw is None else max(held_kw, net_kw - self.peak_kw)
+        return Held.of(self).asked_kw(net_kw)
+
+
+class Held(NamedTuple):
+    """A `Decision` as plain numbers, which compiled code can make."""
+
+    power_kw: float
+    at_grid: bool = False
+    peak_kw: float = math.inf
+    fallback: bool = False
+
+    @classmethod
+    def of(cls, decision: Decision) -> Self:
+        at_grid, peak_kw = decision.grid_kw is not None, decision.peak_kw
+        power_kw = decision.grid_kw or decision.battery_kw or 0.0
+        return cls(power_kw, at_grid, math.inf if peak_kw is None else peak_kw, decision.fallback)
+
+    def asked_kw(self, net_kw: float) -> float:
+        return max(net_kw - self.power_kw if self.at_grid else self.power_kw, net_kw - self.peak_kw)
+
+    def as_decision(self) -> Decision:
+        battery_kw, grid_kw = (None, self.power_kw) if self.at_grid else (self.power_kw, None)
+        peak_kw = None if self.peak_kw == math.inf else self.peak_kw
+        return Decision(battery_kw=battery_kw, grid_kw=grid_kw, peak_kw=peak_kw, fallback=bool(self.fallback))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,8 @@
-"""One battery, PV and a load behind one meter."""
+"""One battery, PV and a load behind one meter.
+
+The closed loop also compiles `step` and all that it calls. So those read only numbers and flags, and each attribute
+that they read is listed in `sweep/closed_loop/stand_ins.py`.
+"""
 
 import math
 from typing import Any, ClassVar
@@ -29,7 +33,7 @@ class Storage(Plant):
 
     def power_range(self, stored_kwh: float, hours: float) -> tuple[float, float]:
         """The lowest and highest power at the AC bus that battery and converter can hold for a step."""
-        if self.converter.losses == "none":
+        if not self.converter.is_present:
             return self.battery.power_range(stored_kwh, hours)
         curve, (fill_kw, drain_kw) = self.converter.curve, self.battery.room_kw(stored_kwh, hours)
         return self.battery.within_limits(curve.ac_kw(-fill_kw), curve.ac_kw(drain_kw))
@@ -40,7 +44,7 @@ class Storage(Plant):
         battery_low, battery_high = self.power_range(state.stored_kwh, now.hours)
         grid_low, grid_high = operating_rules.battery_range(self, net_kw, now)
         dc_kw = battery_kw = min(max(asked_kw, battery_low, grid_low), battery_high, grid_high)
-        if self.converter.losses != "none":
+        if self.converter.is_present:
             curve = self.converter.curve
             if abs(battery_kw) < max(curve.least_kw - _ROUNDING_KW, _ROUNDING_KW):
                 battery_kw = 0.0

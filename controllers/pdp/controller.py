@@ -23,6 +23,7 @@ from controllers.controller import (
     check_whole_steps,
     reserve_steps,
 )
+from controllers.law import Compilable, Schedule
 from controllers.solvers.grid.problem import SLACK, Stages, lattice_of, price_table
 from controllers.solvers.storage_model import reserve_kwh, storage_model
 from controllers.solvers.suitability import why_not_one_state
@@ -91,7 +92,7 @@ class Pdp(Optimiser):
         return _DayAhead(self.completed(setting.plant, setting.timeline), setting)
 
 
-class _DayAhead(Policy):
+class _DayAhead(Compilable):
     def __init__(self, controller: Pdp, setting: Setting) -> None:
         from controllers.pdp import kernels, reference
 
@@ -99,13 +100,16 @@ class _DayAhead(Policy):
         self.model, self.prices = storage_model(setting), price_table(setting)
         self.lattice = lattice_of(self.model, controller.charge_levels)
         self.solve = kernels.schedule if controller.solver == "fast" else reference.schedule
-        self.ahead_kw: list[float] = []
+        self.schedule: Schedule | None = None
 
     def decide(self, seen: Observation) -> Decision:
-        if not self.ahead_kw:
-            followed = self.setting.timeline.steps_in(self.controller.schedule)
-            self.ahead_kw = self._plan(seen)[:followed][::-1].tolist()
-        return Decision(battery_kw=self.ahead_kw.pop())
+        if self.schedule is None or seen.step >= self.schedule.stop:
+            self.schedule = self.law(seen)
+        return Decision(battery_kw=float(self.schedule.power_kw[seen.step - self.schedule.first]))
+
+    def law(self, seen: Observation) -> Schedule:
+        power_kw = self._plan(seen)[: self.setting.timeline.steps_in(self.controller.schedule)]
+        return Schedule(seen.step, seen.step + len(power_kw), power_kw, np.full(len(power_kw), np.inf))
 
     def _plan(self, seen: Observation) -> Array:
         forecast, levels_kwh = seen.forecast, self.lattice.levels_kwh

@@ -49,7 +49,7 @@ def why_not_linear(setting: Setting) -> str | None:
     plant = setting.plant
     if reason := why_not_storage(setting):
         return reason
-    if isinstance(plant, Storage) and plant.converter.losses != "none":
+    if isinstance(plant, Storage) and plant.converter.is_present:
         return "the plant has a converter"
     if isinstance(plant.tariff, TimeOfUse):
         return "the tariff has penalties above a subscribed power"

@@ -17,6 +17,7 @@ from contextlib import suppress
 from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import llvmlite
@@ -48,10 +49,14 @@ def _field_names(kinds: Iterable[Any]) -> tuple[Any, ...]:
 class _KeyedFiles(caching.CompileResultCacheImpl):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.source = Path(inspect.getfile(function))
+        self.record = getattr(function, "record", None)
         super().__init__(function)
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return f"{super().get_filename_base(fullname, abiflags)}.{_code_key(self.source)}.{_machine_key()}"
+        keys = [super().get_filename_base(fullname, abiflags), _code_key(self.source), _machine_key()]
+        if self.record:
+            keys += self.record.__name__, _code_key(Path(inspect.getfile(self.record)))
+        return ".".join(keys)
 
 
 class _KeyedCache(caching.FunctionCache):
@@ -97,3 +102,10 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     with suppress(RuntimeError, OSError):
         kernel._cache = _KeyedCache(function)
     return kernel
+
+
+def compiled_for(record: type, function: Any) -> Any:
+    """A kernel that calls the methods of a record whose module it does not import. Its cache follows both."""
+    own: Any = FunctionType(function.__code__, function.__globals__)
+    own.record = record
+    return compiled(own)

@@ -64,6 +64,14 @@ class Battery(Parameters):
     def initial_kwh(self) -> float:
         return self.soc_initial * self.capacity_kwh
 
+    @property
+    def most_charge_kw(self) -> float:
+        return math.inf if self.charge_kw is None else self.charge_kw
+
+    @property
+    def most_discharge_kw(self) -> float:
+        return math.inf if self.discharge_kw is None else self.discharge_kw
+
     def room_kw(self, stored_kwh: float, hours: float) -> tuple[float, float]:
         """The powers that would fill and drain it in a step, both positive."""
         fill_kw = (self.ceiling_kwh - stored_kwh) / (self.charge_efficiency * hours)
@@ -71,9 +79,7 @@ class Battery(Parameters):
 
     def within_limits(self, low_kw: float, high_kw: float) -> tuple[float, float]:
         """A range of powers around zero, cut to the charge and discharge limits."""
-        charge_kw = math.inf if self.charge_kw is None else self.charge_kw
-        discharge_kw = math.inf if self.discharge_kw is None else self.discharge_kw
-        return max(low_kw, -charge_kw), min(high_kw, discharge_kw)
+        return max(low_kw, -self.most_charge_kw), min(high_kw, self.most_discharge_kw)
 
     def power_range(self, stored_kwh: float, hours: float) -> tuple[float, float]:
         """The lowest and highest power that can be held for a step, if there is no converter."""

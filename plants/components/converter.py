@@ -85,13 +85,17 @@ class Converter(Parameters):
         return self
 
     def inert_keys(self) -> set[str]:
-        if self.losses == "none":
+        if not self.is_present:
             return _CURVE_KEYS | {"rated_kw", "dead_band", "efficiency"}
         return set(_CURVE_KEYS) if self.losses == "constant" else {"efficiency"}
 
     @property
+    def is_present(self) -> bool:
+        return self.losses != "none"
+
+    @property
     def curve(self) -> LossCurve:
-        if self.losses == "none":
+        if not self.is_present:
             return LossCurve()
         rated_kw, least_kw = self.rated_kw or math.inf, self.dead_band * (self.rated_kw or 0.0)
         if self.losses == "constant":

@@ -67,7 +67,7 @@ class Demand:
     @classmethod
     def of(cls, charges: tuple[DemandCharge, ...], calendar: Calendar, first_peak_kw: float = 0.0) -> Self:
         """The first charge starts from `first_peak_kw`, and the others from zero."""
-        counts, resets = np.zeros((2, len(charges), len(calendar.month)), bool)
+        counts, resets = np.zeros((2, len(charges), calendar.steps), bool)
         windows = []
         for index, charge in enumerate(charges):
             counts[index] = mean_by_step((charge,), [1.0], calendar) > 0
@@ -89,13 +89,14 @@ class Demand:
         charges = [window.charge for window in self.windows]
         return self.per_kw[charges], np.take(self.initial_kw, charges)
 
-    def peaks_after(self, step: int, peaks_kw: tuple[float, ...], grid_kw: float) -> tuple[float, ...]:
-        """What each charge has to bill so far when the next step starts."""
-        resets = self.resets[:, min(step + 1, self.resets.shape[1] - 1)].tolist()
-        return tuple(
-            0.0 if reset else max(peak_kw, grid_kw) if counts else peak_kw
-            for peak_kw, counts, reset in zip(peaks_kw, self.counts[:, step].tolist(), resets, strict=True)
-        )
+    def update_peaks(self, peaks_kw: list[float], step: int, grid_kw: float) -> None:
+        """Bring what each charge has to bill so far from the start of a step to that of the next."""
+        following = min(step + 1, self.resets.shape[1] - 1)
+        for charge in range(len(peaks_kw)):
+            if self.resets[charge, following]:
+                peaks_kw[charge] = 0.0
+            elif self.counts[charge, step]:
+                peaks_kw[charge] = max(peaks_kw[charge], grid_kw)
 
     def bills(self, grid_kw: Array) -> Iterator[tuple[Window, Array]]:
         """What falls due in each step of each window: the price of the rise of its peak."""

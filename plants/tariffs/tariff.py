@@ -90,7 +90,7 @@ class Tariff(Parameters):
         if isinstance(price, dict | tuple):
             return by_rules(rules_of(price), calendar)
         if price != "spot":
-            return np.full(len(calendar.minute_of_day), price)
+            return np.full(calendar.steps, price)
         if "spot_price" not in series:
             raise ValueError(
                 f'plant.tariff.{key} is "spot", which only a synthetic site provides; give a '

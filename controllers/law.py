@@ -1,0 +1,107 @@
+"""What a built-in policy may offer to the compiled loop. A controller works without any of it.
+
+A law is a `record`: a named tuple of numbers and arrays, whose `decide` the loop compiles. It keeps what changes
+from step to step in its arrays. Its methods are plain Python too, so the policy's own `decide` can call them, and
+its logic is written once. Heavy work belongs in kernels that those methods call.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from controllers.controller import Observation, Policy
+from forecasts.numerics.records import record
+from plants import Decision
+from plants.parameters import Array
+from plants.plant import Held
+
+UNDECIDED = Held(np.nan)
+"""A law's answer where it has none. The policy's `decide` then takes that one step."""
+
+
+class Seen(NamedTuple):
+    """An `Observation` as plain numbers. Nothing may write to its arrays, and the forecast's start at this step."""
+
+    step: int
+    stored_kwh: float
+    past_net_kw: Array
+    peaks_kw: Array
+    issued: int
+    """The step at which the forecast was issued."""
+    steps: int
+    """The horizon, or what is left of the period."""
+    mean_kw: Array
+    """As issued, and as far as the issue reaches: a horizon past the last step that it serves."""
+    scenarios_kw: Array
+    """Likewise, shaped (steps, at least the policy's `scenarios`)."""
+    measured_kw: Array
+    """The truth of the first steps, which takes the forecast's place."""
+
+    @classmethod
+    def of(cls, seen: Observation, scenarios: int = 0) -> Self:
+        forecast = seen.forecast
+        issue, age = forecast.issue, seen.step - forecast.issue.step
+        drawn_kw = issue.scenarios(scenarios).T if scenarios else np.empty((len(issue.mean), 0))
+        return cls(
+            seen.step,
+            float(seen.state.stored_kwh),
+            read_only(seen.past_net_kw),
+            np.array(seen.peaks_kw, dtype=float),
+            issue.step,
+            forecast.steps,
+            read_only(issue.mean[age:]),
+            read_only(drawn_kw[age:]),
+            read_only(forecast.measured_kw),
+        )
+
+
+def read_only(values: Array) -> Array:
+    """Numba compiles a kernel anew for each mix of writable and read-only arrays."""
+    view = np.ascontiguousarray(values, dtype=float).view()
+    view.flags.writeable = False
+    return view
+
+
+class Law(Protocol):
+    @property
+    def stop(self) -> int:
+        """The step before which it ends. The policy is then asked for the next."""
+
+    def decide(self, seen: Seen) -> Held: ...
+
+
+class Compilable(Policy):
+    """A policy that can hand its steps to the compiled loop."""
+
+    scenarios = 0
+    """How many scenarios its laws read."""
+
+    @abstractmethod
+    def law(self, seen: Observation) -> Law | None:
+        """The law from this step on, or None if `decide` must take this step."""
+
+
+@record
+class Schedule(NamedTuple):
+    """The law that holds given powers, whatever happens."""
+
+    first: int
+    stop: int
+    power_kw: Array
+    peak_kw: Array
+    at_grid: bool = False
+    fallback: bool = False
+
+    @classmethod
+    def of(cls, first: int, decisions: Sequence[Decision], repeats: int = 1) -> Self:
+        """For decisions that agree in which power they hold, and in whether they fall back."""
+        power_kw, at_grid, peak_kw, fallback = zip(*map(Held.of, decisions), strict=True)
+        [held], [fell_back] = set(at_grid), set(fallback)
+        stop = first + len(decisions) * repeats
+        return cls(first, stop, np.repeat(power_kw, repeats), np.repeat(peak_kw, repeats), held, fell_back)
+
+    def decide(self, seen: Seen) -> Held:
+        index = seen.step - self.first
+        return Held(self.power_kw[index], self.at_grid, self.peak_kw[index], self.fallback)

@@ -1,0 +1,69 @@
+"""One simulation: a controller and a plant, step by step, and then the accounts.
+
+There are two loops, which give the same trajectory. `compiled` takes built-in controllers on built-in storage
+plants, and `plain` takes everything.
+"""
+
+import math
+
+import numpy as np
+
+from controllers import Controller, Policy, Setting
+from controllers.law import Compilable
+from forecasts.feed import Feed
+from forecasts.site.site import Site
+from plants import Period, Plant, Storage
+from plants.operating_rules import broken_rule
+from plants.plant import Accounts
+from sweep.closed_loop import compiled, plain
+from sweep.closed_loop.trajectory import Course
+
+MEASURES = {"fallback_rate": "share", "decision_seconds": "s"}
+"""What the loop adds to the plant's and the controller's measures. `decision_seconds` is the mean per step."""
+
+
+def setting_for(site: Site, plant: Plant, controller: Controller, seed: int) -> Setting:
+    series, timeline = site.period(), site.timeline
+    temperature_c = series.get("temperature", np.full(timeline.steps, np.nan))
+    future_net_kw = site.actual("net", 0, timeline.steps) if controller.sees_future else None
+    prices = plant.prices(timeline, series)
+    for known in (prices.buy, prices.sell):
+        known.flags.writeable = False  # the accounts use them too
+    return Setting(plant, timeline, prices, temperature_c, seed, future_net_kw)
+
+
+def compiles(plant: Plant, controller: Controller) -> bool:
+    """Whether the compiled loop may take a pairing. It would pass over whatever a subclass overrides."""
+    if not isinstance(plant, Storage) or getattr(controller, "solver", "fast") != "fast":
+        return False
+    parts = controller, plant, plant.battery, plant.converter, plant.grid
+    return all(type(part).__module__.startswith(("controllers.", "plants.")) for part in parts)
+
+
+def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Accounts:
+    setting, series = setting_for(site, plant, controller, seed), site.period()
+    period = Period(series["load"], series["pv"], setting.temperature_c, setting.prices, site.timeline)
+    course, policy = Course(setting, period, site.whole("net"), feed), controller.start(setting)
+    if not isinstance(policy, Policy):
+        raise TypeError(f"{type(controller).__name__}.start must return a Policy, not {policy!r}")
+    if isinstance(policy, Compilable) and compiles(plant, controller):
+        states, fallbacks, seconds = compiled.follow(course, policy)
+    else:
+        states, fallbacks, seconds = plain.follow(course, policy, type(controller).__name__)
+
+    if key := broken_rule(plant, period, states):
+        raise ValueError(f"{type(plant).__name__}'s step ignores {key}; extend that of Storage")
+    accounts, steps = plant.accounts(period, states), site.timeline.steps
+    if plant.battery.settle and "cost_settlement" not in accounts.totals:
+        raise ValueError(
+            f"{type(plant).__name__}'s accounts ignore plant.battery.settle; extend those of Storage"
+        )
+    own = {"fallback_rate": fallbacks / steps, "decision_seconds": seconds / steps}
+    reported = policy.totals(site.actual("net", 0, steps))
+    blank = {name for name, value in accounts.totals.items() if math.isnan(value)}  # left to the controller
+    if unknown := sorted(reported.keys() - controller.measures.keys() - blank):
+        raise ValueError(
+            f"{type(controller).__name__} reports {unknown[0]!r}, which is not in its `measures`; "
+            "declare it there, under a name that the run does not use"
+        )
+    return Accounts(accounts.totals | reported | own, accounts.steps)
