@@ -28,7 +28,8 @@ class _Methods(AttributeTemplate):
 
 def _offer(kind: type, name: str, method: Callable[..., Any]) -> None:
     alias = _ALIASES[kind, name] = f"{kind.__module__}.{kind.__name__}.{name}"
-    overload_method(types.BaseNamedTuple, alias)(wraps(method)(lambda *_: method))
+    offer = overload_method(types.BaseNamedTuple, alias, jit_options={"forceinline": True})
+    offer(wraps(method)(lambda *_: method))
 
 
 def standing_for(original: type) -> Callable[[Record], Record]:

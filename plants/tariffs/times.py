@@ -158,16 +158,21 @@ def first_fit(times: tuple[Times, ...]) -> NDArray[np.int16]:
 
 def mean_by_step(times: tuple[Times, ...], values: Sequence[float], calendar: Calendar) -> Array:
     """Each step's mean over its minutes of the value of the first that fits, or of 0 where none does."""
-    month = calendar.month - 1
-    next_month = np.append(month[1:], month[-1:])  # for a step that passes midnight
-    shape = 12, 12, 7, MINUTES_A_DAY
-    kinds, kind_of_step = np.unique(
-        np.ravel_multi_index((month, next_month, calendar.weekday, calendar.minute_of_day), shape),
-        return_inverse=True,
-    )
-    month, next_month, weekday, start = np.unravel_index(kinds[:, None], shape)
-    later_day, minute = np.divmod(start + np.arange(round(calendar.hours * 60)), MINUTES_A_DAY)
-    places = first_fit(times)[np.where(later_day, next_month, month), (weekday + later_day) % 7, minute]
-    within = np.array([*values, 0.0])[places]
-    means = within[:, 0] + (within - within[:, :1]).mean(axis=1)  # exact where the value does not change
-    return means[kind_of_step]
+    places, by_place = first_fit(times), np.array([*values, 0.0])
+    month, weekday, start = calendar.month - 1, calendar.weekday, calendar.minute_of_day
+    means = by_place.take(places.take((month * 7 + weekday) * MINUTES_A_DAY + start))
+    minutes = round(calendar.hours * 60)
+    if len(cut := np.flatnonzero(_passes_an_edge(times, minutes).take(start))):
+        later_day, minute = np.divmod(start[cut, None] + np.arange(minutes), MINUTES_A_DAY)
+        months = np.where(later_day, month.take(cut + 1, mode="clip")[:, None], month[cut, None])
+        within = by_place[places[months, (weekday[cut, None] + later_day) % 7, minute]]
+        means[cut] += (within - within[:, :1]).mean(axis=1)  # exact where the value does not change
+    return means
+
+
+@lru_cache(maxsize=64)
+def _passes_an_edge(times: tuple[Times, ...], minutes: int) -> NDArray[np.bool_]:
+    """For each minute of the day, whether a step from it on passes midnight, or an end of some range of hours."""
+    edges = np.array([0, *(edge for each in times for hours in each.hours for edge in _span(hours))])
+    until = (edges[:, None] - np.arange(MINUTES_A_DAY)) % MINUTES_A_DAY
+    return ((until > 0) & (until < minutes)).any(axis=0)
