@@ -59,7 +59,7 @@ def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array
         else:
             after[:] = values
         if step < len(tables):
-            tables[step] = after.T
+            tables[step] = after.T if tables.shape[1] > 1 else after.mean(axis=1)
         np.add(after, move_costs[step, rest], out=values)
         for move, (block, cost) in enumerate(zip(blocks, move_costs[step], strict=True)):
             if useful[step][move] and move != rest:

@@ -200,6 +200,20 @@ def _take_minima(
 
 
 @compiled(inline="always")
+def _keep(layout: _Layout, after: Array, paths: int, table: Array) -> None:
+    """Copy each path's levels into its row of the table, or their mean into its only row."""
+    for path in range(paths):
+        first = path * layout.stride + layout.margin
+        for level in range(layout.levels):
+            if path < len(table):
+                table[path, level] = after[np.uint64(first + level)]
+            else:
+                table[0, level] += after[np.uint64(first + level)]
+    for level in range(layout.levels if len(table) < paths else 0):
+        table[0, level] /= paths
+
+
+@compiled(inline="always")
 def _whole(count: int, unit: int) -> int:
     return -(-count // unit) * unit
 
@@ -240,9 +254,8 @@ def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array
             for level in range(levels):
                 short_kwh = max(stages.required_kwh[step, path] - levels_kwh[level], 0.0)
                 after[np.uint64(path * stride + margin + level)] += model.reserve_price * short_kwh
-        for path in range(paths if step < len(tables) else 0):
-            for level in range(levels):
-                tables[step, path, level] = after[np.uint64(path * stride + margin + level)]
+        if step < len(tables):
+            _keep(layout, after, paths, tables[step])
         for first in range(0, paths, width):
             net_kw, theirs = stages.net_kw[step, first : first + width], after[first * stride :]
             _find_worth(layout, theirs, len(net_kw), known)

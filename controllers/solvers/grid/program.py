@@ -30,9 +30,13 @@ class Program:
         """The steps from `first` on, for net loads shaped (paths, steps)."""
         return Stages(np.array(net_kw.T, order="C"), self.prices[first : first + net_kw.shape[1]])
 
-    def sweep(self, stages: Stages, terminal: Array, kept: int) -> tuple[Array, Array]:
-        """The cost-to-go before the first step, and after each of the first `kept`."""
-        tables = np.empty((min(kept, len(stages.net_kw)), *terminal.shape))
+    def sweep(self, stages: Stages, terminal: Array, kept: int, mean: bool = False) -> tuple[Array, Array]:
+        """The cost-to-go before the first step, and after each of the first `kept`.
+
+        With `mean`, each of the latter is a single row: the mean over the paths.
+        """
+        paths, levels = terminal.shape
+        tables = np.empty((min(kept, len(stages.net_kw)), 1 if mean else paths, levels))
         return self.recursion(self.model, self.lattice, stages, terminal, tables), tables
 
     def through_measured(self, seen: Observation, net_kw: Array, after: Array) -> Array:

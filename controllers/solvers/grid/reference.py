@@ -101,7 +101,7 @@ def step_back(model: StorageModel, lattice: Lattice, net_kw: Array, prices: Arra
 def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
     """V of the first step, from V after the last; W of the first steps goes into `tables`.
 
-    V and W are shaped (paths, levels).
+    V and W are shaped (paths, levels). Tables of a single row take the mean of W over the paths.
     """
     values = terminal.T.copy()
     for step in reversed(range(len(stages.net_kw))):
@@ -111,7 +111,7 @@ def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array
             short_kwh = np.maximum(stages.required_kwh[step] - lattice.levels_kwh[:, None], 0.0)
             values = values + model.reserve_price * short_kwh
         if step < len(tables):
-            tables[step] = values.T
+            tables[step] = values.T if tables.shape[1] > 1 else values.mean(axis=1)
         values = step_back(model, lattice, stages.net_kw[step], stages.prices[step], values)
     return values.T.copy()
 

@@ -47,10 +47,12 @@ def test_kernel_gives_the_reference_cost_to_go(seed):
     if rng.random() < 0.3:
         stages = stages._replace(required_kwh=rng.uniform(0, 2, (steps, paths)))
     terminal = fast.terminal(paths, Settlement(2.5, *rng.choice([0, 0.2], 2)))
-    for ours, expected in zip(
-        fast.sweep(stages, terminal, 3), reference.sweep(stages, terminal, 3), strict=True
-    ):
-        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
+    expected = reference.sweep(stages, terminal, 3)
+    for ours, theirs in zip(fast.sweep(stages, terminal, 3), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
+    for program in (fast, reference):
+        means = program.sweep(stages, terminal, 3, mean=True)[1]
+        np.testing.assert_allclose(means, expected[1].mean(axis=1, keepdims=True), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(200, 280))
