@@ -111,6 +111,10 @@ class Controller(Parameters):
     def check(self, setting: Setting) -> None:
         """Raise `Unsuitable` if it cannot work here. This runs at planning."""
 
+    def versions_in(self, setting: Setting) -> tuple[int, ...]:
+        """Like `version`, for a correction that changes its results only on some plants or prices."""
+        return ()
+
     def completed(self, plant: Plant, timeline: Timeline) -> Self:
         """A copy in which defaults that depend on the plant or the step are filled in."""
         return self

@@ -17,7 +17,7 @@ from plants import Decision
 from plants.parameters import Array
 from plants.plant import Held
 
-UNDECIDED = Held(np.nan)
+UNDECIDED = Held(np.nan, False, np.inf, False)
 """A law's answer where it has none. The policy's `decide` then takes that one step."""
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from controllers.controller import FollowsMeter, Optimiser, Policy, Setting
+from controllers.controller import FollowsMeter, Optimiser, Policy, Setting, Unsuitable
 from controllers.solvers.choice import planner_for
 from controllers.solvers.planner import PlannerOptions
 
@@ -40,6 +40,12 @@ class Mpc(Optimiser):
     def check(self, setting: Setting) -> None:
         super().check(setting)
         planner_for(setting)
+
+    def versions_in(self, setting: Setting) -> tuple[int, ...]:
+        try:
+            return planner_for(setting).versions
+        except Unsuitable:  # a subclass with a `check` and a planner of its own
+            return ()
 
     def start(self, setting: Setting) -> Policy:
         return planner_for(setting)(setting, self.aim())

@@ -56,12 +56,13 @@ class Decision:
 
 
 class Held(NamedTuple):
-    """A `Decision` as plain numbers, which compiled code can make."""
+    """A `Decision` as plain numbers, which compiled code can make. That knows no defaults."""
 
     power_kw: float
-    at_grid: bool = False
-    peak_kw: float = math.inf
-    fallback: bool = False
+    at_grid: bool
+    peak_kw: float
+    """Infinite if there is none."""
+    fallback: bool
 
     @classmethod
     def of(cls, decision: Decision) -> Self:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from controllers.scenario_approach.problem import Layout, Problem
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
+from plants.accounts import TOLERANCE
 from plants.parameters import Array
 
 _FEASIBLE = 1e-8
@@ -22,22 +23,6 @@ _PIVOT = 1e-9
 _NEWCOMERS = 8
 """At most this many scenarios join the working set after a scan of all."""
 _COST, _DISCHARGE, _CHARGE, _IMPORT, _RESERVE, _FULL = range(6)
-
-
-@compiled
-def required_energy(model: StorageModel, problem: Problem) -> Array:
-    """The least stored energy at the end of each planned step, as `Storage.required_kwh` defines it."""
-    net_kw = problem.net_kw
-    steps, scenarios = len(problem.buy), net_kw.shape[1]
-    required_kwh, running_kwh = np.full((steps, scenarios), model.floor_kwh), np.empty(scenarios)
-    per_kw = model.hours / model.discharge_efficiency
-    for step in range(steps):
-        running_kwh[:] = model.floor_kwh
-        for ahead in range(step + 1, min(step + 1 + problem.reserve_steps, net_kw.shape[0])):
-            for scenario in range(scenarios):
-                running_kwh[scenario] += net_kw[ahead, scenario] * per_kw
-                required_kwh[step, scenario] = max(required_kwh[step, scenario], running_kwh[scenario])
-    return required_kwh
 
 
 @compiled(inline="always")
@@ -109,6 +94,48 @@ def outcomes(
     out = np.empty((5, problem.net_kw.shape[1]))
     _simulate(model, layout, problem, theta, problem.net_kw, required_kwh, out.shape[1], out)
     return out[:2]
+
+
+@compiled
+def count_broken(
+    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
+    cost_bound: float, kept: NDArray[np.bool_],
+) -> int:  # fmt: skip
+    """In how many scenarios that are not kept a policy breaks a constraint or its cost bound."""
+    steps, count = len(problem.buy), 0
+    others = np.empty(len(kept), np.int64)
+    for scenario in range(len(kept)):
+        others[count], count = scenario, count + (not kept[scenario])
+    net_kw, theirs_kwh, out = np.empty((steps, count)), np.empty((steps, count)), np.empty((5, count))
+    for step in range(steps):
+        for place in range(count):
+            net_kw[step, place] = problem.net_kw[step, others[place]]
+            theirs_kwh[step, place] = required_kwh[step, others[place]]
+    _simulate(model, layout, problem, theta, net_kw, theirs_kwh, count, out)
+    broken = 0
+    for place in range(count):
+        broken += out[1, place] > TOLERANCE or out[0, place] > cost_bound + TOLERANCE * model.price_scale
+    return broken
+
+
+@compiled
+def discard_costliest(costs: Array, discard: int, kept: NDArray[np.bool_]) -> bool:
+    """Clear the costliest in `kept`. It declines where equal costs leave a choice, which is NumPy's to make."""
+    highest = np.full(discard + 1, -np.inf)  # a heap, with the least first
+    for cost in costs:
+        if cost > highest[0]:
+            place, below = 0, 1
+            while below <= discard:
+                below += below < discard and highest[below + 1] < highest[below]
+                if highest[below] >= cost:
+                    break
+                highest[place], place, below = highest[below], below, 2 * below + 1
+            highest[place] = cost
+    cleared = 0
+    for scenario in range(len(costs)):
+        kept[scenario] = costs[scenario] <= highest[0]
+        cleared += not kept[scenario]
+    return cleared == discard
 
 
 @compiled(inline="always")

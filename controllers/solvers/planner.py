@@ -6,9 +6,11 @@ smallest expected exchange with the grid. Energy is thus stored and used as earl
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from controllers.controller import Observation, Policy, Setting, Solver
+from controllers.solvers.horizon import Horizon
+from controllers.solvers.storage_model import StorageModel
 from controllers.solvers.terminal import terminal_cost
 from plants import Decision, State
 from plants.accounts.settlement import Settlement
@@ -45,9 +47,13 @@ class PlannerOptions:
 class Planner(Policy):
     """As a policy it plans over a receding horizon; it can also plan a whole period at once."""
 
+    versions: ClassVar[tuple[int, ...]] = ()
+    """Part of the id of the runs that plan with it. Raise it when only this planner's results change."""
+
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         self.setting = setting
         self.options = options
+        self.scenarios = options.scenarios or 0
 
     @classmethod
     @abstractmethod
@@ -66,6 +72,12 @@ class Planner(Policy):
     def terminal(self, stop: int) -> Settlement:
         """The cost of the energy that is left when step `stop` starts."""
         return terminal_cost(self.setting, stop, self.options.terminal_value)
+
+    def horizon(self, model: StorageModel) -> Horizon:
+        """What its laws need to know of the options."""
+        options = self.options
+        horizon = Horizon.of(self.setting, model, self.scenarios, options.terminal_value)
+        return horizon._replace(average=options.average, at_grid=options.hold == "grid")
 
     def holding(self, battery_kw: float, seen: Observation) -> Decision:
         """The decision that carries out a planned battery power."""

@@ -66,18 +66,32 @@ def why_not_convex(setting: Setting) -> str | None:
     return why_prices_not_convex(setting, plant.battery.is_lossless)
 
 
+def _bad_prices(setting: Setting, lossless: bool, curtails: bool | None) -> tuple[np.ndarray, np.ndarray]:
+    """The steps in which a linear program would burn energy, and those in which it would buy and sell at once."""
+    sell = paid_sell_price(setting)
+    curtails = setting.plant.grid.export_limit_kw is not None if curtails is None else curtails
+    return (sell < 0) & (curtails or not lossless), sell > setting.prices.buy
+
+
 def why_prices_not_convex(setting: Setting, lossless: bool, curtails: bool | None = None) -> str | None:
     """Why the prices would make a linear program burn energy, or buy and sell at once; None if they would not."""
-    plant, buy, sell = setting.plant, setting.prices.buy, paid_sell_price(setting)
-    curtails = plant.grid.export_limit_kw is not None if curtails is None else curtails
-    if (sell < 0).any() and (curtails or not lossless):
-        return f"a price is negative at {first_time(setting, sell < 0)}"
-    if (sell > buy).any():
-        problem = "the sell price is above the buy price" if sell[sell > buy][0] else "a price is negative"
-        return f"{problem} at {first_time(setting, sell > buy)}"
+    burning, trading = _bad_prices(setting, lossless, curtails)
+    if burning.any():
+        return f"a price is negative at {first_time(setting, burning)}"
+    if trading.any():
+        paid = paid_sell_price(setting)[trading][0]
+        problem = "the sell price is above the buy price" if paid else "a price is negative"
+        return f"{problem} at {first_time(setting, trading)}"
     if not terminal_cost(setting, setting.timeline.steps).is_convex:
         return "the mean buy price is negative, at which plant.battery.settle pays for missing energy"
     return None
+
+
+def steps_not_convex(setting: Setting) -> np.ndarray:
+    """Of a linear plant. The settlement counts with the last step."""
+    steps = np.logical_or(*_bad_prices(setting, setting.plant.battery.is_lossless, None))
+    steps[-1] |= not terminal_cost(setting, setting.timeline.steps).is_convex
+    return steps
 
 
 def first_time(setting: Setting, where: np.ndarray) -> str:

@@ -1,13 +1,17 @@
 """The planner for linear storage plants whose stage cost is convex. It is exact: there is no grid.
 
-The problem is stated in `reference`, and `kernels` solves it.
+The problem is stated in `reference`, and `laws` solves it step by step.
 """
 
 import numpy as np
 
 from controllers.controller import Observation, Setting
-from controllers.solvers.convex import kernels
+from controllers.law import Compilable, Seen
+from controllers.solvers.convex import whole_period_kernels as kernels
+from controllers.solvers.convex.curve_kernels import Curves
+from controllers.solvers.convex.laws import MeanLaw, Problems, ScenarioLaw
 from controllers.solvers.convex.problem import Problem
+from controllers.solvers.convex.scenario_kernels import room_for_kinks
 from controllers.solvers.planner import FALLBACK, NO_BOUND, NoOptimum, Planner, PlannerOptions
 from controllers.solvers.storage_model import NO_RESERVE, paid_sell_price, reserve_kwh, storage_model
 from controllers.solvers.suitability import why_not_convex
@@ -15,12 +19,15 @@ from plants import Decision, State
 from plants.parameters import Array
 
 
-class ConvexPlanner(Planner):
+class ConvexPlanner(Planner, Compilable):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
         self.model = storage_model(setting, options.keep_limits)
-        self.buy, self.sell = np.array(setting.prices.buy), paid_sell_price(setting)
-        self.import_kw = np.full(len(self.buy), self.model.import_kw)
+        horizon = self.horizon(self.model)
+        horizon = horizon if options.keep_limits else horizon._replace(reserve_steps=0)
+        import_kw = np.full(horizon.period_steps, self.model.import_kw)
+        self.problems = Problems(horizon, np.array(setting.prices.buy), paid_sell_price(setting), import_kw)
+        self._law: MeanLaw | ScenarioLaw | None = None
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -28,18 +35,23 @@ class ConvexPlanner(Planner):
 
     def problem(self, step: int, stored_kwh: float, net_kw: Array) -> Problem:
         """The problem from `step` on, for net loads shaped (paths, steps)."""
-        stop = step + net_kw.shape[1]
-        required_kwh = reserve_kwh(self.setting, net_kw) if self.options.keep_limits else NO_RESERVE
-        by_step = np.array(net_kw.T, order="C")
-        known = self.buy[step:stop], self.sell[step:stop], self.import_kw[step:stop]
-        return Problem(by_step, required_kwh, *known, stored_kwh, self.terminal(stop))
+        return self.problems.at(step, float(stored_kwh), np.array(net_kw.T, order="C"))
+
+    def law(self, seen: Observation) -> MeanLaw | ScenarioLaw:
+        if self._law is None:
+            stop = self.setting.timeline.steps
+            self._law = MeanLaw(stop, self.problems)
+            if self.scenarios:
+                curves = Curves.room_for(self.scenarios, seen.forecast.steps)
+                self._law = ScenarioLaw(stop, self.problems, curves, room_for_kinks(curves), np.full(2, -1))
+        return self._law
 
     def decide(self, seen: Observation) -> Decision:
-        problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))
         if self.options.solver == "fast":
-            return self.holding(kernels.first_step(self.model, problem, self.options.average), seen)
+            return self.law(seen).decide(Seen.of(seen, self.scenarios)).as_decision()
         from controllers.solvers.convex import reference
 
+        problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))
         battery_kw = reference.first_step(self.model, problem, self.options.average)
         return FALLBACK if battery_kw is None else self.holding(battery_kw, seen)
 

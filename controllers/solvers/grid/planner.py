@@ -7,9 +7,11 @@ Each path has its own cost-to-go (Groß and co-authors, eq. 16 and 17). The recu
 import numpy as np
 
 from controllers.controller import Observation, Setting
+from controllers.law import Compilable, Seen
+from controllers.solvers.grid.law import GridLaw, ReferenceLaw
 from controllers.solvers.grid.problem import Stages
 from controllers.solvers.grid.program import CERTAIN, Program
-from controllers.solvers.grid.window import KEPT_VALUES, Window
+from controllers.solvers.grid.window import KEPT_VALUES, steps_served
 from controllers.solvers.planner import Planner, PlannerOptions
 from controllers.solvers.storage_model import reserve_kwh
 from controllers.solvers.suitability import why_not_one_state
@@ -17,12 +19,13 @@ from plants import Conditions, Decision, State
 from plants.parameters import Array
 
 
-class GridPlanner(Planner):
+class GridPlanner(Planner, Compilable):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
         self.program = Program(setting, options.charge_levels, options.solver, options.keep_limits)
-        self.window: Window | None = None
-        self.tables = np.empty((0, 0, 0))
+        kind = GridLaw if options.solver == "fast" else ReferenceLaw
+        model, lattice, prices = self.program.model, self.program.lattice, self.program.prices
+        self._law = kind(len(prices), self.horizon(model), lattice, prices, np.empty((0, 0, 0)), np.full(3, -1))
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -31,37 +34,22 @@ class GridPlanner(Planner):
     def stages(self, first: int, net_kw: Array) -> Stages:
         return self.program.stages(first, net_kw)._replace(required_kwh=reserve_kwh(self.setting, net_kw))
 
-    def decide(self, seen: Observation) -> Decision:
-        forecast, count = seen.forecast, self.options.scenarios
-        if self.window is None or not self.window.covers(seen):
-            self.window = self._plan(seen)
-        issued = forecast.issue.mean[None, :] if count is None else forecast.issue.scenarios(count)
-        measured = len(forecast.measured_kw)
-        after = self.tables[seen.step - self.window.first + max(measured - 1, 0)]
-        if measured > 1:
-            after = self.program.through_measured(seen, self.paths(seen), after)
-        net_kw = forecast.measured_kw[:1] if measured else issued[:, seen.step - forecast.issue.step]
-        return self.holding(self.first_step(seen.step, seen.state.stored_kwh, after, net_kw), seen)
+    def law(self, seen: Observation) -> GridLaw:
+        """The first observation sees the longest horizon, and so gives the tables their size."""
+        if not self._law.tables.size:
+            paths, levels, measured = max(self.scenarios, 1), self.options.charge_levels, len(seen.forecast.measured_kw)
+            kept = steps_served(seen.forecast.steps, paths * levels) + max(measured - 1, 0)
+            rows = paths if self.options.average or measured > 1 else 1
+            self._law = self._law._replace(tables=np.empty((kept, rows, levels)))
+        return self._law
 
-    def _plan(self, seen: Observation) -> Window:
-        issue, count = seen.forecast.issue, self.options.scenarios
-        issued = issue.mean[None, :] if count is None else issue.scenarios(count)
-        window = Window.opening(seen, len(issued) * self.options.charge_levels)
-        terminal = self.program.terminal(len(issued), self.terminal(window.stop))
-        kept = window.serves + max(len(seen.forecast.measured_kw) - 1, 0)
-        self.tables = self.program.sweep(self.stages(seen.step, issued[:, window.columns]), terminal, kept)[1]
-        return window
+    def decide(self, seen: Observation) -> Decision:
+        return self.law(seen).decide(Seen.of(seen, self.scenarios)).as_decision()
 
     def first_step(self, step: int, stored_kwh: float, after: Array, net_kw: Array) -> float:
         """The power to apply, from each path's cost-to-go after the step and its net load in it."""
-        best_power = self.program.best_power
-        if not self.options.average:
-            weights = np.full(len(net_kw), 1 / len(net_kw))
-            return best_power(step, stored_kwh, after.sum(axis=0) / len(after), np.sort(net_kw), weights)
-        own_kw = np.resize(net_kw, (len(after), 1))
-        return float(
-            np.mean([best_power(step, stored_kwh, *own, CERTAIN) for own in zip(after, own_kw, strict=True)])
-        )
+        after = after if self.options.average else after.mean(axis=0, keepdims=True)
+        return float(self._law.first_step(step, stored_kwh, after, net_kw))
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
         return [Decision(battery_kw=power) for power in self.schedule(0, state, net_kw)[0].tolist()]

@@ -7,11 +7,18 @@ of the horizon further than asked, and serves until that margin is used up or a 
 from dataclasses import dataclass
 from typing import Self
 
+from numba.extending import register_jitable
+
 from controllers.controller import Observation
 from forecasts.forecast import Issue
 
 KEPT_VALUES = 2**21
 """At most about this many values of the cost-to-go are kept, so memory stays flat."""
+
+
+@register_jitable
+def steps_served(horizon: int, values_per_step: int) -> int:
+    return max(min(horizon // 4, KEPT_VALUES // values_per_step), 1)
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class Window:
     @classmethod
     def opening(cls, seen: Observation, values_per_step: int = 1) -> Self:
         issue, horizon = seen.forecast.issue, seen.forecast.steps
-        serves = max(min(horizon // 4, KEPT_VALUES // values_per_step), 1)
+        serves = steps_served(horizon, values_per_step)
         stop = min(seen.step + serves - 1 + horizon, issue.step + issue.members.shape[1])
         return cls(issue, seen.step, serves, stop)
 

@@ -161,6 +161,8 @@ class CaseMaker:
         except Unsuitable as reason:
             kind = Contradiction if isinstance(reason, UnsuitableValue) else UnsuitablePairing
             return kind(f"controller.kind: {part.name} cannot run the plant {plant.name} here: {reason}")
+        if versions := controller.versions_in(setting):
+            part = replace(part, versions=versions)
         return part if controller is part.parameters else replace(part, parameters=controller)
 
     def forecast(
