@@ -31,7 +31,15 @@ from controllers.controller import (
 )
 from controllers.law import UNDECIDED, Compilable, Seen
 from controllers.scenario_approach.guarantees import guaranteed_violation, sample_size
-from controllers.scenario_approach.law import CURRENT, DISCARDS_VIOLATED, MADE, AffineLaw, Plans, Simplex, broken_plans
+from controllers.scenario_approach.law import (
+    CURRENT,
+    DISCARDS_VIOLATED,
+    MADE,
+    AffineLaw,
+    Plans,
+    Simplex,
+    broken_plans,
+)
 from controllers.scenario_approach.problem import Layout, PolicyClass, Problem, Solution, layout_of
 from controllers.solvers.horizon import Horizon
 from controllers.solvers.planner import FALLBACK
@@ -139,7 +147,9 @@ class AffinePolicy(Compilable):
             np.array([-1, 0, 0]),
             np.empty(period, np.int64),
             np.zeros((period, layout.size)),
-            *np.empty((3, period)),
+            np.empty(period),
+            np.empty(period),
+            np.empty(period),
             np.empty((period, steps)),
             np.empty((period, layout.gain.shape[1])),
         )
@@ -177,7 +187,9 @@ class AffinePolicy(Compilable):
     ) -> Solution | None:
         """The chosen solver's solution. The reference also steps in if the compiled simplex gives up."""
         fast = self.controller.solver == "fast"
-        if fast and (solution := Simplex(self.model).solve(layout, problem, required_kwh, kept.copy(), discard)):
+        if fast and (
+            solution := Simplex(self.model).solve(layout, problem, required_kwh, kept.copy(), discard)
+        ):
             return solution
         from controllers.scenario_approach import reference
 

@@ -34,7 +34,7 @@ def _most_kw(model: StorageModel, net_kw: float) -> tuple[float, float]:
 
 
 @compiled
-def _simulate(
+def simulate(
     model: StorageModel, layout: Layout, problem: Problem, theta: Array,
     net_kw: Array, required_kwh: Array, count: int, out: Array,
 ) -> None:  # fmt: skip
@@ -92,7 +92,7 @@ def outcomes(
 ) -> Array:
     """Each scenario's cost (row 0) and worst violation (row 1) under a policy."""
     out = np.empty((5, problem.net_kw.shape[1]))
-    _simulate(model, layout, problem, theta, problem.net_kw, required_kwh, out.shape[1], out)
+    simulate(model, layout, problem, theta, problem.net_kw, required_kwh, out.shape[1], out)
     return out[:2]
 
 
@@ -111,7 +111,7 @@ def count_broken(
         for place in range(count):
             net_kw[step, place] = problem.net_kw[step, others[place]]
             theirs_kwh[step, place] = required_kwh[step, others[place]]
-    _simulate(model, layout, problem, theta, net_kw, theirs_kwh, count, out)
+    simulate(model, layout, problem, theta, net_kw, theirs_kwh, count, out)
     broken = 0
     for place in range(count):
         broken += out[1, place] > TOLERANCE or out[0, place] > cost_bound + TOLERANCE * model.price_scale
@@ -146,7 +146,7 @@ def _signal(problem: Problem, scenario: int, step: int) -> float:
 
 
 @compiled
-def _worst_row(
+def worst_row(
     model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
     scenario: int, by_cost: bool, scratch: Array, row: Array,
 ) -> None:  # fmt: skip
@@ -283,7 +283,7 @@ def solve(
                 if -z[index] > worst:
                     worst, negative = -z[index], index
             if negative < 0:
-                _simulate(model, layout, problem, theta, working_net, working_required, working, out)
+                simulate(model, layout, problem, theta, working_net, working_required, working, out)
                 for place in range(working):
                     if out[0, place] / model.price_scale - bound > worst:
                         worst, scenario, by_cost = (
@@ -298,9 +298,9 @@ def solve(
                 row[:] = 0.0
                 row[negative] = 1.0
             elif scenario >= 0:
-                _worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, scratch, row)
+                worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, scratch, row)
             else:
-                _simulate(model, layout, problem, theta, net_kw, required_kwh, scenarios, out)
+                simulate(model, layout, problem, theta, net_kw, required_kwh, scenarios, out)
                 before, block, per_money = working, scenarios // _NEWCOMERS + 1, 1.0 / model.price_scale
                 for first in range(0, scenarios, block):
                     worst, scenario = 2 * _FEASIBLE, -1

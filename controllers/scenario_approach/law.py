@@ -127,7 +127,9 @@ class AffineLaw(NamedTuple):
         for index in range(len(theta)):
             plans.theta[plan, index] = theta[index]
         if self.discard:
-            broken = kernels.count_broken(model, layout, problem, required_kwh, theta, cost_bound, solution.kept)
+            broken = kernels.count_broken(
+                model, layout, problem, required_kwh, theta, cost_bound, solution.kept
+            )
             plans.counts[DISCARDS_VIOLATED] += broken
         return True
 

@@ -31,7 +31,9 @@ def paths_kw(seen: Seen, scenarios: int, steps: int, measured: int) -> Array:
 
 
 @compiled
-def required_energy(model: StorageModel, net_kw: Array, steps: int, reserve_steps: int, most_kwh: float) -> Array:
+def required_energy(
+    model: StorageModel, net_kw: Array, steps: int, reserve_steps: int, most_kwh: float
+) -> Array:
     """`Storage.required_kwh` of the first steps, up to `most_kwh`, for net loads shaped (steps, paths)."""
     paths, per_kw = net_kw.shape[1], model.hours / model.discharge_efficiency
     required_kwh, running_kwh = np.empty((steps, paths)), np.empty(paths)

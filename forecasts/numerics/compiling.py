@@ -27,6 +27,7 @@ from numba.core import caching, registry, sigutils
 from numba.core.types.containers import BaseTuple
 
 from forecasts.numerics.code_hash import code_hash, with_imports
+from forecasts.numerics.linking import CalledBySymbol, callees_of, provide
 
 
 @cache
@@ -57,6 +58,14 @@ class _KeyedFiles(caching.CompileResultCacheImpl):
         if self.record:
             keys += self.record.__name__, _code_key(Path(inspect.getfile(self.record)))
         return ".".join(keys)
+
+    def reduce(self, result: Any) -> Any:
+        return callees_of(result), super().reduce(result)
+
+    def rebuild(self, context: Any, stored: Any) -> Any:
+        callees, result = stored
+        provide(callees)
+        return super().rebuild(context, result)
 
 
 class _KeyedCache(caching.FunctionCache):
@@ -94,10 +103,19 @@ class _KeyedCache(caching.FunctionCache):
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """Make a function a kernel, as `@compiled`, or with options of `njit`: `@compiled(fastmath=True)`."""
+    """Make a function a kernel, as `@compiled`, or with options of `njit`: `@compiled(fastmath=True)`.
+
+    A private kernel is compiled into its callers. A public one is compiled once, and they call it (see `linking`).
+    """
     if function is None:
         return partial(compiled, **options)
-    kernel = numba.njit(**options)(function)
+    kernel = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if (
+        "inline" not in options
+        and not function.__qualname__.startswith("_")
+        and "." not in function.__qualname__
+    ):
+        kernel.__class__ = CalledBySymbol
     # Numba raises the first if it finds no folder to write to; the second means that the source is not on disk.
     with suppress(RuntimeError, OSError):
         kernel._cache = _KeyedCache(function)

@@ -16,7 +16,18 @@ from numpy.typing import NDArray
 
 from controllers.solvers.convex.kernels import exchanges_kw, final_kwh, stairs_of
 from controllers.solvers.convex.problem import Problem
-from controllers.solvers.lanes import LANES, add, filled, load, maximum, minimum, most, multiply, store, subtract
+from controllers.solvers.lanes import (
+    LANES,
+    add,
+    filled,
+    load,
+    maximum,
+    minimum,
+    most,
+    multiply,
+    store,
+    subtract,
+)
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
@@ -111,7 +122,10 @@ def _clip(values: Any, low: Any, high: Any) -> Any:
 def _drawn_kwh(model: StorageModel, net_kw: Any, down_kw: float, up_kw: float) -> Any:
     discharge_kw = _clip(subtract(net_kw, down_kw), 0.0, model.discharge_kw)
     charge_kw = _clip(subtract(filled(up_kw), net_kw), 0.0, model.charge_kw)
-    per_discharge, per_charge = model.hours / model.discharge_efficiency, model.hours * model.charge_efficiency
+    per_discharge, per_charge = (
+        model.hours / model.discharge_efficiency,
+        model.hours * model.charge_efficiency,
+    )
     return subtract(multiply(discharge_kw, per_discharge), multiply(charge_kw, per_charge))
 
 
@@ -122,10 +136,22 @@ def extend(model: StorageModel, curves: Curves) -> bool:
     if worth == -np.inf:
         return False
     steps, plans, has_reserve = curves.counts[STEPS], curves.counts[PLANS], curves.counts[_HAS_RESERVE]
-    net_kw, least_kwh, reach_kwh, exchanges = curves.net_kw, curves.least_kwh, curves.reach_kwh, curves.exchanges_kw
+    net_kw, least_kwh, reach_kwh, exchanges = (
+        curves.net_kw,
+        curves.least_kwh,
+        curves.reach_kwh,
+        curves.exchanges_kw,
+    )
     horizon, per_plan, stairs = steps - plans + 1, reach_kwh.shape[1] * reach_kwh.shape[2], curves.stairs
     for step in range(steps):
-        own = stairs[step, 0], stairs[step, 1], stairs[step, 2], stairs[step, 3], stairs[step, 4], stairs[step, 5]
+        own = (
+            stairs[step, 0],
+            stairs[step, 1],
+            stairs[step, 2],
+            stairs[step, 3],
+            stairs[step, 4],
+            stairs[step, 5],
+        )
         exchanges[step, 0], exchanges[step, 1] = exchanges_kw(model, own, model.import_kw, worth)
     floor, ceiling = filled(model.floor_kwh), filled(model.ceiling_kwh)
     final = filled(final_kwh(model, curves.terminal[0], curves.terminal[1], curves.terminal[2], worth))

@@ -29,12 +29,19 @@ def stairs_of(model: StorageModel, buy: float, sell: float) -> Stairs:
     """
     delivered, taken, wear = model.discharge_efficiency, 1 / model.charge_efficiency, model.wear_per_kwh
     excess = buy + model.excess_price
-    return excess * delivered - wear, buy * delivered - wear, sell * delivered - wear, buy * taken, sell * taken, 0.0
+    return (
+        excess * delivered - wear,
+        buy * delivered - wear,
+        sell * delivered - wear,
+        buy * taken,
+        sell * taken,
+        0.0,
+    )
 
 
 @compiled(inline="always")
 def exchanges_kw(model: StorageModel, stairs: Stairs, import_kw: float, worth: float) -> tuple[float, float]:
-    """At this worth, the battery discharges until the grid's power falls to the first, or charges up to the second."""
+    """At this worth, the battery discharges until the grid's power falls to the first, or charges to the second."""
     down_kw = import_kw if worth <= stairs[0] else np.inf
     down_kw = 0.0 if worth <= stairs[1] else down_kw
     down_kw = -model.discharge_export_kw if worth <= stairs[2] else down_kw
@@ -51,11 +58,15 @@ def final_kwh(model: StorageModel, level_kwh: float, missing: float, gained: flo
 
 
 @compiled(inline="always")
-def power_range(model: StorageModel, stored_kwh: float, room_kw: float, demand_kw: float) -> tuple[float, float]:
-    """The lowest and highest power, where the grid can give `room_kw` to the battery or take `demand_kw` from it."""
+def power_range(
+    model: StorageModel, stored_kwh: float, room_kw: float, demand_kw: float
+) -> tuple[float, float]:
+    """The lowest and highest power, where the battery can be given `room_kw` and relieved of `demand_kw`."""
     fill_kw = (model.ceiling_kwh - stored_kwh) / (model.hours * model.charge_efficiency)
     drain_kw = (stored_kwh - model.floor_kwh) * model.discharge_efficiency / model.hours
-    return -max(min(model.charge_kw, fill_kw, room_kw), 0.0), max(min(model.discharge_kw, drain_kw, demand_kw), 0.0)
+    return -max(min(model.charge_kw, fill_kw, room_kw), 0.0), max(
+        min(model.discharge_kw, drain_kw, demand_kw), 0.0
+    )
 
 
 @compiled(inline="always")
@@ -66,8 +77,15 @@ def rounded_to_rest(model: StorageModel, battery_kw: float) -> float:
 @compiled(fastmath={"nnan", "nsz"}, error_model="numpy")
 def _reach_kwh(model: StorageModel, problem: Problem, worth: float) -> float:
     """X_1(worth)."""
-    net_kw, required_kwh, (level_kwh, missing, gained) = problem.net_kw, problem.required_kwh, problem.terminal
-    per_discharge, per_charge = model.hours / model.discharge_efficiency, model.hours * model.charge_efficiency
+    net_kw, required_kwh, (level_kwh, missing, gained) = (
+        problem.net_kw,
+        problem.required_kwh,
+        problem.terminal,
+    )
+    per_discharge, per_charge = (
+        model.hours / model.discharge_efficiency,
+        model.hours * model.charge_efficiency,
+    )
     reach_kwh, drawn_kwh = final_kwh(model, level_kwh, missing, gained, worth), 0.0
     for back in range(len(net_kw)):
         step = np.uint64(len(net_kw) - 1 - back)
@@ -97,7 +115,9 @@ def first_step(model: StorageModel, problem: Problem, preferred_kw: float) -> fl
                     end_kw = kink_kw
             middle_kw = (battery_kw + end_kw) / 2
             grid_kw = net_kw - middle_kw
-            price = problem.buy[0] if grid_kw > 0 else (problem.sell[0] if grid_kw > -model.export_kw else 0.0)
+            price = (
+                problem.buy[0] if grid_kw > 0 else (problem.sell[0] if grid_kw > -model.export_kw else 0.0)
+            )
             price += model.excess_price if grid_kw > import_kw else 0.0
             per_kw = 1 / model.discharge_efficiency if middle_kw > 0 else model.charge_efficiency
             wear = model.wear_per_kwh if middle_kw > 0 else 0.0

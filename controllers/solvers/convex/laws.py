@@ -28,7 +28,9 @@ class Problems(NamedTuple):
         """For net loads shaped (steps, paths)."""
         horizon, stop = self.horizon, first + len(net_kw)
         buy, sell, import_kw = self.buy[first:stop], self.sell[first:stop], self.import_kw[first:stop]
-        return Problem(net_kw, horizon.reserve_kwh(net_kw), buy, sell, import_kw, stored_kwh, horizon.terminal(stop))
+        return Problem(
+            net_kw, horizon.reserve_kwh(net_kw), buy, sell, import_kw, stored_kwh, horizon.terminal(stop)
+        )
 
     def seen(self, seen: Seen, steps: int) -> Problem:
         net_kw = paths_kw(seen, self.horizon.scenarios, steps, len(seen.measured_kw))
@@ -66,7 +68,9 @@ class ScenarioLaw(NamedTuple):
         problems, horizon, step = self.problems, self.problems.horizon, seen.step
         if seen.issued != self.begun[0] or not 0 < step - self.begun[1] < self.curves.counts[PLANS]:
             plans = self.shared_plans(seen)
-            curve_kernels.begin(horizon.model, problems.seen(seen, seen.steps + plans - 1), plans, self.curves)
+            curve_kernels.begin(
+                horizon.model, problems.seen(seen, seen.steps + plans - 1), plans, self.curves
+            )
             self.begun[0], self.begun[1] = seen.issued, step
         net_kw = paths_kw(seen, horizon.scenarios, np.int64(1), min(len(seen.measured_kw), 1))[0]
         battery_kw = scenario_kernels.first_step(

@@ -1,8 +1,8 @@
 """The exact first step for many scenarios, against their curves.
 
-The mean cost is convex and piecewise linear in the battery's power. Its slope jumps where a scenario's exchange with
-the grid changes price, and where a scenario's stored energy changes worth. The best power is a weighted quantile
-of those kinks.
+The mean cost is convex and piecewise linear in the battery's power. Its slope jumps where a scenario's exchange
+with the grid changes price, and where its stored energy changes worth. The best power is a weighted quantile of
+those kinks.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from plants.parameters import Array
 
 @compiled(inline="always")
 def _quantile(kinks: Array, count: int, wanted: float, otherwise: float) -> float:
-    """The first kink at which the jumps add up to more than `wanted`. `kinks` has powers and jumps, and is spent."""
+    """The first kink at which the jumps add up to more than `wanted`. It spends `kinks`: powers and jumps."""
     found = otherwise
     while count:
         pivot, jumps = kinks[count // 2, 0], 0.0
@@ -40,7 +40,10 @@ def _crossing_kw(
 ) -> float:  # fmt: skip
     """The power at which the cost's slope passes `slope`, between two that lie on one side of zero."""
     per_kw = 1 / model.discharge_efficiency if high_kw > 0 else model.charge_efficiency
-    most_kwh, least_kwh = stored_kwh - low_kw * model.hours * per_kw, stored_kwh - high_kw * model.hours * per_kw
+    most_kwh, least_kwh = (
+        stored_kwh - low_kw * model.hours * per_kw,
+        stored_kwh - high_kw * model.hours * per_kw,
+    )
     kw_per_kwh, wear = 1 / (model.hours * per_kw), model.wear_per_kwh if high_kw > 0 else 0.0
     worths, reach_kwh = curves.worths, curves.reach_kwh
     at_low, count = 0.0, np.uint64(0)
@@ -64,7 +67,11 @@ def _crossing_kw(
         net = net_kw[scenario]
         at_low -= buy if net > low_kw else (sell if net + model.export_kw > low_kw else 0.0)
         at_low -= model.excess_price if net - model.import_kw > low_kw else 0.0
-        for power_kw, jump in ((net - model.import_kw, model.excess_price), (net, buy - sell), (net + model.export_kw, sell)):
+        for power_kw, jump in (
+            (net - model.import_kw, model.excess_price),
+            (net, buy - sell),
+            (net + model.export_kw, sell),
+        ):
             kinks[count, 0], kinks[count, 1] = power_kw, jump
             count += np.uint64((low_kw < power_kw) & (power_kw < high_kw))
     wanted = slope * (stop - first) - at_low

@@ -45,7 +45,9 @@ class GridLaw(NamedTuple):
 
     def best_power(self, step: int, stored_kwh: float, after: Array, net_kw: Array, weights: Array) -> Any:
         model, levels_kwh = self.horizon.model, self.lattice.levels_kwh
-        return choice_kernels.best_power(model, levels_kwh, after, net_kw, weights, self.prices[step], stored_kwh)
+        return choice_kernels.best_power(
+            model, levels_kwh, after, net_kw, weights, self.prices[step], stored_kwh
+        )
 
     def stages(self, first: int, net_kw: Array, required_kwh: Array) -> Stages:
         return Stages(net_kw, self.prices[first : first + len(net_kw)], required_kwh, np.empty((0, 0, 0)))
@@ -78,7 +80,9 @@ class GridLaw(NamedTuple):
         for path in range(len(after)):
             first = path % len(net_kw)
             own_kw = np.sort(net_kw[first : first + together])
-            total_kw += self.best_power(step, stored_kwh, after[path], own_kw, np.full(together, 1 / together))
+            total_kw += self.best_power(
+                step, stored_kwh, after[path], own_kw, np.full(together, 1 / together)
+            )
         return total_kw / len(after)
 
     def decide(self, seen: Seen) -> Held:

@@ -25,7 +25,9 @@ class GridPlanner(Planner, Compilable):
         self.program = Program(setting, options.charge_levels, options.solver, options.keep_limits)
         kind = GridLaw if options.solver == "fast" else ReferenceLaw
         model, lattice, prices = self.program.model, self.program.lattice, self.program.prices
-        self._law = kind(len(prices), self.horizon(model), lattice, prices, np.empty((0, 0, 0)), np.full(3, -1))
+        self._law = kind(
+            len(prices), self.horizon(model), lattice, prices, np.empty((0, 0, 0)), np.full(3, -1)
+        )
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -37,7 +39,11 @@ class GridPlanner(Planner, Compilable):
     def law(self, seen: Observation) -> GridLaw:
         """The first observation sees the longest horizon, and so gives the tables their size."""
         if not self._law.tables.size:
-            paths, levels, measured = max(self.scenarios, 1), self.options.charge_levels, len(seen.forecast.measured_kw)
+            paths, levels, measured = (
+                max(self.scenarios, 1),
+                self.options.charge_levels,
+                len(seen.forecast.measured_kw),
+            )
             kept = steps_served(seen.forecast.steps, paths * levels) + max(measured - 1, 0)
             rows = paths if self.options.average or measured > 1 else 1
             self._law = self._law._replace(tables=np.empty((kept, rows, levels)))

@@ -6,6 +6,7 @@ import pytest
 from controllers.scenario_approach.controller import AffinePolicy, ScenarioApproach
 from forecasts.sources.ensemble import SyntheticEnsemble
 from plants.street_lighting import StreetLighting
+from sweep import closed_loop
 from tests.rigs import run_once, synthetic_site
 
 PLANT = StreetLighting()
@@ -46,6 +47,7 @@ def test_both_solvers_reach_the_same_bound_on_every_plan_of_a_run(keys, monkeypa
         return solution
 
     monkeypatch.setattr(AffinePolicy, "solve", solve_both)
+    monkeypatch.setattr(closed_loop, "compiles", lambda *_: False)
     totals(days=1, scenarios=20, **keys)
     assert len(bounds) == 24 / keys.get("reoptimize_steps", 1)
     np.testing.assert_allclose(*zip(*bounds, strict=True), atol=1e-4)

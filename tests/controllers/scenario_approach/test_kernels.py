@@ -3,6 +3,7 @@ import pytest
 
 from controllers.scenario_approach import kernels, reference
 from controllers.scenario_approach.problem import SIZE_WEIGHT, VIOLATION_WEIGHT, Problem, layout_of
+from controllers.solvers.horizon import required_energy
 from controllers.solvers.storage_model import paid_sell_price, storage_model
 from controllers.solvers.terminal import terminal_cost
 from tests.controllers.strategies import random_net_kw, random_setting
@@ -35,7 +36,7 @@ def solve_both(program, discard):
     model, layout, problem, required_kwh = program
     kept = np.ones(problem.net_kw.shape[1], dtype=bool)
     expected = reference.solve(*program, kept, discard)
-    own_required_kwh = kernels.required_energy(model, problem)
+    own_required_kwh = required_energy(model, problem.net_kw, len(problem.buy), problem.reserve_steps, np.inf)
     np.testing.assert_allclose(own_required_kwh, required_kwh[: len(problem.buy)], atol=1e-12)
     succeeded, *found = kernels.solve(
         model, layout, problem, own_required_kwh, kept, discard, SIZE_WEIGHT, VIOLATION_WEIGHT

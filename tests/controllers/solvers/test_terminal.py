@@ -12,7 +12,7 @@ from controllers.mpc import Mpc
 from controllers.registry import CONTROLLERS
 from controllers.scenario_approach.controller import ScenarioApproach
 from controllers.solvers.choice import planner_for
-from controllers.solvers.grid.planner import GridPlanner
+from controllers.solvers.mixed import MixedPlanner
 from forecasts.sources.perfect import Perfect
 from plants import Storage
 from plants.office import Office
@@ -68,7 +68,7 @@ def test_a_negative_mean_price_is_not_convex():
     prices = {"buy_price": [-0.3, 0.1], "sell_price": [-0.4, 0.0]}
     unsettled, settled = (setting_of(Storage(battery={"settle": on}), 2, **prices) for on in (False, True))
     ScenarioApproach().check(unsettled)
-    assert planner_for(settled) is GridPlanner
+    assert planner_for(settled) is MixedPlanner
     with pytest.raises(Unsuitable, match=r"plant\.battery\.settle"):
         ScenarioApproach().check(settled)
 

@@ -41,7 +41,7 @@ class Installation:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text)
             (folder / name).with_name("__init__.py").touch()
-        for name in ("compiling.py", "code_hash.py"):
+        for name in ("compiling.py", "code_hash.py", "linking.py"):
             shutil.copy(ROOT / "forecasts/numerics" / name, folder / "forecasts/numerics")
 
     def change(self, name, old, new):
@@ -73,6 +73,28 @@ def test_a_kernel_is_compiled_again_after_a_change_that_can_reach_it_and_no_othe
     assert installed.bill() == "14.0 compiled"
     installed.change("controllers/model.py", '"bought", float), ("sold"', '"sold", float), ("bought"')
     assert installed.bill() == "14.0 compiled"
+
+
+CALLER = """
+from controllers.kernels import bill
+from forecasts.numerics.compiling import compiled
+
+@compiled
+def twice(model):
+    return 2 * bill(model)
+"""
+
+
+def test_a_caller_finds_its_callee_whether_that_is_loaded_or_compiled_anew(installed):
+    (installed.folder / "controllers" / "caller.py").write_text(CALLER)
+    installed.change("use.py", "kernels import bill", "caller import twice as bill")
+    assert installed.bill() == "18.0 compiled"
+    assert installed.bill() == "18.0 loaded"
+    for file in installed.cache.glob("kernels.*"):
+        file.unlink()
+    assert installed.bill() == "18.0 loaded"
+    installed.change("plants/rates.py", "2.0", "3.0")
+    assert installed.bill() == "28.0 compiled"
 
 
 def test_what_other_code_left_is_deleted_and_what_another_processor_needs_is_kept(installed):

@@ -17,6 +17,7 @@ from controllers.solvers.convex.planner import ConvexPlanner
 from controllers.solvers.grid import planner as grid
 from controllers.solvers.grid.planner import GridPlanner
 from controllers.solvers.grid.program import Program
+from controllers.solvers.mixed import MixedPlanner
 from controllers.solvers.planner import PlannerOptions
 from forecasts.forecast import Forecast, Issue, NetEnsemble
 from forecasts.sources.perfect import Perfect
@@ -150,7 +151,7 @@ def test_night_load_is_balanced_exactly_between_levels():
 def test_reserve_is_kept_under_negative_prices():
     plant = StreetLighting(battery={"charge_efficiency": 0.9})
     site = site_with(np.ones(24), buy_price=np.tile([1.0, 0.9], 12), sell_price=np.full(24, -0.1))
-    assert planner_for(setting_for(site, plant, Mpc(), 0)) is GridPlanner
+    assert planner_for(setting_for(site, plant, Mpc(), 0)) is MixedPlanner
     assert run_once(site, plant, Mpc(), source=Perfect()).totals["violation_rate"] == 0
     assert run_once(site, plant, Hindsight()).totals["violation_rate"] > 0
 
