@@ -18,6 +18,7 @@ from forecasts.sources.archive.archive_file import ArchiveFile
 from forecasts.sources.ensemble import SyntheticEnsemble
 from forecasts.sources.models import boosted_quantiles
 from forecasts.sources.models.tree_features import TreeFeatures, WeatherRuns
+from forecasts.sources.models.trees.boosting import Settings
 from forecasts.sources.source import Forecaster, Inputs, Source
 from forecasts.sources.trained import TrainedSource
 
@@ -66,7 +67,7 @@ class Gbrt(TrainedSource):
         longest_served = int(np.diff(updates, append=timeline.steps).max())
         reach = min(longest_served - 1 + horizon, timeline.steps - int(updates[0]))
         features = self.features(site, reach, inputs)
-        settings = boosted_quantiles.Settings(self.trees, self.leaves, self.learning_rate)
+        settings = Settings(self.trees, self.leaves, self.learning_rate)
         deciles = np.empty((len(updates), reach, len(DECILES)), dtype=np.float32)
         for term in terms:
             window = history + term.trained_from, history + term.first

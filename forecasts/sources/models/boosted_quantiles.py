@@ -1,4 +1,4 @@
-"""Gradient-boosted deciles (van der Meer and co-authors, section 2.2.1), through LightGBM.
+"""Gradient-boosted deciles (van der Meer and co-authors, section 2.2.1).
 
 The paper trains a model for each lead and quantile. Here two models for each quantile serve all leads, with the
 lead as a feature, and learn from a sample of (issue, lead) pairs. One learns how the series changes from its
@@ -8,18 +8,16 @@ rest.
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.scenarios.distribution import DECILES
 from forecasts.sources.models.tree_features import Indices, TreeFeatures
+from forecasts.sources.models.trees.boosting import QuantileTrees, Settings, boost
 from forecasts.verification.scores import crps
 
 MOST_CASES = 30_000
-CASES_PER_TREE = 10_000
-"""With more cases, trees learn from samples of this size, which is quicker and as accurate."""
 CASES_PER_STEP = 4
 VALIDATION_SHARE = 0.25
 JITTER = 1e-4
@@ -28,18 +26,12 @@ on a value that many share, such as the nights of a site with PV alone, has one 
 trees never split."""
 
 
-class Settings(NamedTuple):
-    trees: int
-    leaves: int
-    learning_rate: float
-
-
 @dataclass(frozen=True)
 class _Band:
-    """A booster for each decile, for a range of leads."""
+    """The deciles' trees for a range of leads."""
 
     leads: range
-    boosters: tuple[Any, ...]
+    trees: QuantileTrees
 
 
 @dataclass(frozen=True)
@@ -51,10 +43,7 @@ class BoostedQuantiles:
         table, deciles = features.table(issued, leads), np.empty((len(leads), len(DECILES)))
         for band in self.bands:
             if (own := np.isin(leads, band.leads)).any():
-                rows, base = table[own], _base(features, issued[own], band.leads)
-                deciles[own] = np.transpose(
-                    [base + each.predict(rows, num_threads=1) for each in band.boosters]
-                )
+                deciles[own] = (_base(features, issued[own], band.leads) + band.trees.predict(table[own])).T
         return np.sort(deciles, axis=1)
 
 
@@ -81,30 +70,11 @@ def fit_trees(
 
 
 def _fit_band(features: TreeFeatures, first: int, stop: int, band: range, settings: Settings) -> _Band:
-    import lightgbm
-
     # Leads that the window is too short to show go with the longest that it does.
     issued, leads = _sample(first, stop, band[: max(stop // 2, 1)])
-    options = {
-        "objective": "quantile",
-        "num_leaves": settings.leaves,
-        "learning_rate": settings.learning_rate,
-        "min_data_in_leaf": 50,
-        "bagging_fraction": min(CASES_PER_TREE / len(leads), 1.0),
-        "bagging_freq": 5,
-        "max_bin": 63,
-        "feature_pre_filter": False,
-        "num_threads": 1,
-        "deterministic": True,
-        "force_col_wise": True,
-        "verbosity": -1,
-    }
     outcomes = features.series[issued + leads] - _base(features, issued, band)
     outcomes += JITTER * outcomes.std() * np.random.default_rng(0).standard_normal(len(outcomes))
-    data = lightgbm.Dataset(features.table(issued, leads), outcomes, params=options)
-    return _Band(
-        band, tuple(lightgbm.train(options | {"alpha": level}, data, settings.trees) for level in DECILES)
-    )
+    return _Band(band, boost(features.table(issued, leads), outcomes, DECILES, settings))
 
 
 def search(features: TreeFeatures, first: int, stop: int, reach: int, around: Settings) -> Settings:
