@@ -67,8 +67,8 @@ class _Recursion(Forecaster):
         fit = np.searchsorted(self.refits, now, side="right") - 1
         noise = white_paths(seed, "load regression", timeline.minute_at(now), self.members, steps)
         levels_kw = fits.levels_kw[fit, self.hour_of_week[timeline.history + now :][:steps]]
-        driven_kw = np.ascontiguousarray(levels_kw + fits.noise_kw[fit] * (noise - noise.mean(axis=0)))
         week_kw = site.past(self.target, now)[-7 * timeline.per_day :]
-        paths = recurse(week_kw, fits.lag_weights[fit].copy(), fits.week_weights[fit], driven_kw)
+        weights = fits.lag_weights[fit].copy(), fits.week_weights[fit]
+        paths = recurse(week_kw, *weights, levels_kw, noise.T, fits.noise_kw[fit])
         keep_within(paths, min(week_kw.min(), 0.0), np.inf)
         return paths

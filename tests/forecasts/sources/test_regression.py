@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from forecasts import verification as v
+from forecasts.sources.models.load_kernels import recurse
 from forecasts.sources.models.load_regression import fit_load
 from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
 
@@ -36,6 +37,16 @@ def test_kappa_restores_the_noise_that_overfitting_hides():
     noise_kw = fit_load(load, np.arange(len(load)) % 168, 24, list(range(28 * 24, 40 * 24, 6))).noise_kw
     assert noise_kw[0] < 0.085
     assert 0.1 < noise_kw[-1] < 0.15
+
+
+def test_paths_follow_the_recursion_for_longer_than_a_week():
+    rng = np.random.default_rng(0)
+    week, lag_weights, levels, noise = rng.random(42), rng.random(6) / 6, rng.random(50), rng.random((50, 7))
+    paths = np.tile(week, (7, 1))
+    for level, drawn in zip(levels, noise, strict=True):
+        following = level + 0.2 * paths[:, -42] + paths[:, -6:] @ lag_weights + 0.3 * (drawn - drawn.mean())
+        paths = np.column_stack([paths, following])
+    assert recurse(week, lag_weights, 0.2, levels, noise, 0.3) == pytest.approx(paths[:, 42:], abs=1e-12)
 
 
 def test_the_ensemble_is_calibrated_at_short_and_long_leads():
