@@ -1,11 +1,13 @@
 """Forecasts that replay recent days. A day is 24 hours, also across a clock change."""
 
+from functools import lru_cache
+
 import numpy as np
 from pydantic import Field
 
 from forecasts.parameters import Array, Duration
 from forecasts.site.timeline import Timeline
-from forecasts.sources.source import Source
+from forecasts.sources.source import Source, Steps
 
 LEAST_DAYS = 3
 
@@ -13,9 +15,14 @@ LEAST_DAYS = 3
 def replay(past_kw: Array, steps: int, steps_per_day: int, most_days: int) -> Array:
     """One member for each recent day, the latest first. A member that reaches the present starts over."""
     days = min(most_days, len(past_kw) // steps_per_day)
-    window = past_kw[len(past_kw) - days * steps_per_day :]
+    return past_kw[len(past_kw) - days * steps_per_day :][_replayed(days, steps, steps_per_day)]
+
+
+@lru_cache(maxsize=2)
+def _replayed(days: int, steps: int, steps_per_day: int) -> Steps:
+    """Which of the last days' steps each member takes. It is the same for most issues of a feed."""
     starts = np.arange(days - 1, -1, -1) * steps_per_day
-    return window.take(starts[:, None] + np.arange(steps), mode="wrap")
+    return (starts[:, None] + np.arange(steps)) % (days * steps_per_day)
 
 
 class Climatology(Source):

@@ -92,5 +92,9 @@ class _Members(Forecaster):
         error = np.sqrt(SHARED_VARIANCE) * shared + np.sqrt(1 - SHARED_VARIANCE) * noise[0]
         lead_days = (np.arange(steps) + 0.5) / timeline.per_day
         sigma_kw = self.sigma_kw[valid] * (0.5 + 0.5 * np.sqrt(lead_days))
-        members = site.actual("pv", now, steps) + sigma_kw * (error + source.dispersion * noise[1:])
-        return np.clip(members, 0.0, self.ceiling_kw[valid])
+        # In place, as this runs at every issue.
+        members = source.dispersion * noise[1:]
+        members += error
+        members *= sigma_kw
+        members += site.actual("pv", now, steps)
+        return np.minimum(np.maximum(members, 0.0, out=members), self.ceiling_kw[valid], out=members)
