@@ -20,6 +20,7 @@ from forecasts.sources.models import one_step
 from forecasts.sources.models.box_jenkins import fit_box_jenkins
 from forecasts.sources.models.narx import fit_mlp, fit_svr
 from forecasts.sources.models.one_step import Cases, OneStep, OrderScore, Slots
+from forecasts.sources.models.path_kernels import draw_residuals
 from forecasts.sources.source import Forecaster, Inputs
 from forecasts.sources.trained import LEAST_DAYS, Term, TrainedSource, term_at
 
@@ -116,9 +117,9 @@ class _Residuals:
             residuals[np.argsort(hours, kind="stable")], (counts.cumsum() - counts)[hour_of], counts[hour_of]
         )
 
-    def drawn(self, uniform: Array, slots: Slots) -> Array:
-        counts = self.counts[slots]
-        return self.by_hour[self.firsts[slots] + np.minimum((uniform * counts).astype(int), counts - 1)]
+    def draw(self, uniform: Array, slots: Slots, noise: Array) -> None:
+        """Fill `noise`, which like `uniform` is shaped (steps, members)."""
+        draw_residuals(self.by_hour.copy(), self.firsts[slots], self.counts[slots], uniform, noise)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,9 +133,9 @@ class _Paths(Forecaster):
         timeline, order = site.timeline, self.order
         model, residuals = self.fits[term_at(self.terms, now)]
         slots = (now + np.arange(steps)) % timeline.per_day
-        uniform = ndtr(white_paths(seed, "bootstrap", timeline.minute_at(now), self.members, steps))
+        uniform = ndtr(white_paths(seed, "bootstrap", timeline.minute_at(now), self.members, steps).T)
         paths = np.empty((order + steps, self.members))
-        paths[:order], paths[order:] = site.past("net", now)[-order:, None], residuals.drawn(uniform, slots).T
-        for step, slot in enumerate(slots.tolist()):
-            paths[order + step] += model(paths[step : step + order][::-1].T, slot)
+        paths[:order] = site.past("net", now)[-order:, None]
+        residuals.draw(uniform, slots, paths[order:])
+        model.continue_paths(paths, slots)
         return paths[order:].T

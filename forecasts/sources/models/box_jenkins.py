@@ -13,6 +13,7 @@ import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.sources.models.one_step import Cases, Slots
+from forecasts.sources.models.path_kernels import continue_linear
 
 _LARGEST_REFLECTION = 0.999
 
@@ -26,17 +27,20 @@ class BoxJenkinsModel:
     driven: Array
     """D·B/F·v in each slot."""
 
-    def __call__(self, lags: Array, slots: Slots | int) -> Array:
+    def __call__(self, lags: Array, slots: Slots) -> Array:
         return self.driven[slots] - lags @ self.d[1:]
+
+    def continue_paths(self, paths: Array, slots: Slots) -> None:
+        continue_linear(paths, self.driven[slots], self.d.copy())
 
 
 def _stable(unbounded: Array) -> Array:
     """The monic polynomial with these reflection coefficients, after squeezing them inside ±1."""
-    polynomial = np.ones(1)
-    for reflection in _LARGEST_REFLECTION * np.tanh(unbounded):
-        extended = np.append(polynomial, 0.0)
-        polynomial = extended + reflection * extended[::-1]
-    return polynomial
+    polynomial = [1.0]
+    for reflection in (_LARGEST_REFLECTION * np.tanh(unbounded)).tolist():
+        polynomial.append(0.0)
+        polynomial = [own + reflection * polynomial[-1 - power] for power, own in enumerate(polynomial)]
+    return np.array(polynomial)
 
 
 def fit_box_jenkins(cases: Cases, daily: Array) -> BoxJenkinsModel:

@@ -29,8 +29,12 @@ class Cases(NamedTuple):
 
 
 class OneStep(Protocol):
-    def __call__(self, lags: Array, slots: Slots | int) -> Array:
+    def __call__(self, lags: Array, slots: Slots) -> Array:
         """The next value of each case."""
+        ...
+
+    def continue_paths(self, paths: Array, slots: Slots) -> None:
+        """Add the prediction for each of these slots in turn to `paths`, as `path_kernels` describes them."""
         ...
 
 

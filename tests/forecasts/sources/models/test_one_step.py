@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from sklearn.neural_network import MLPRegressor
 from sklearn.svm import NuSVR
 
 from forecasts.sources.models.box_jenkins import fit_box_jenkins
 from forecasts.sources.models.narx import fit_mlp, fit_svr
 from forecasts.sources.models.one_step import cases_of, daily_means
+from forecasts.sources.models.perceptron import ALPHA, NEURONS, train
 from tests.forecasts.rigs import source
 
 DAILY = np.random.default_rng(0).normal(0, 2, 24)
@@ -57,7 +59,37 @@ def test_narx_learns_a_curve_that_a_line_cannot(learn):
 def test_support_vectors_predict_as_scikit_learn_does():
     cases = cases_of(box_jenkins_series([1, 0], [1], [1, -0.7], days=15), 2, 0, 24)
     model = fit_svr(cases, DAILY)
-    inputs, outcomes = model.standard.table(cases)
+    inputs, outcomes = model.reading.table(cases)
     expected = NuSVR(nu=1, C=1, gamma=0.1).fit(inputs, outcomes).predict(inputs)
     standardised = (model(cases.lags, cases.slots) - cases.outcomes.mean()) / cases.outcomes.std()
     assert standardised == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_network_is_trained_as_scikit_learn_trains_it():
+    inputs = np.random.default_rng(0).standard_normal((200, 3))
+    outcomes = np.sin(inputs).sum(axis=1)
+    # Few iterations, as the search magnifies any difference in rounding.
+    expected = MLPRegressor(
+        hidden_layer_sizes=[NEURONS],
+        activation="logistic",
+        solver="lbfgs",
+        alpha=ALPHA,
+        max_iter=20,
+        random_state=0,
+    ).fit(inputs, outcomes)
+    network = train(inputs, outcomes, most_iterations=20)
+    assert network.hidden(inputs) @ network.outer + network.bias == pytest.approx(expected.predict(inputs))
+
+
+@pytest.mark.parametrize(("learn", "rounding"), [(fit_box_jenkins, 1e-11), (fit_mlp, 1e-11), (fit_svr, 2e-4)])
+def test_compiled_paths_are_the_models_steps_one_after_another(learn, rounding):
+    model = learn(cases_of(box_jenkins_series([1, 0], [1], [1, -0.7], days=8), 3, 0, 24), DAILY)
+    # The noise is large enough to leave the range of the training data.
+    slots, paths = np.arange(20, 30) % 24, np.random.default_rng(3).normal(0, 4, (13, 20))
+    paths[:3] = paths[:3, :1]
+    expected = paths.copy()
+    for step, slot in enumerate(slots):
+        expected[3 + step] += model(expected[step : step + 3][::-1].T, np.full(20, slot))
+    model.continue_paths(paths, slots)
+    assert paths == pytest.approx(expected, abs=rounding)
