@@ -38,9 +38,12 @@ class VarianceDeficit(Calibration):
         squared_error, variance = np.zeros((2, window + timeline.steps))
         for now, members, actual in forecasts.with_outcomes(-window, timeline.steps):
             valid = slice(window + now, window + now + len(actual))
-            squared_error[valid] += (members.mean(axis=0) - actual) ** 2
-            if len(members) > 1:
-                variance[valid] += members.var(axis=0) / _shown(len(members), forecasts.forecaster.paths)
+            count = len(members)
+            mean = members.sum(axis=0) / count
+            squared_error[valid] += (mean - actual) ** 2
+            if count > 1:
+                shown = np.square(members - mean).sum(axis=0) / count
+                variance[valid] += shown / _shown(count, forecasts.forecaster.paths)
         squared_error, variance = _trailing_sums(squared_error, window), _trailing_sums(variance, window)
         spread = variance > _NO_SPREAD * (squared_error + 1e-6)
         return _Stretch(np.sqrt(np.divide(squared_error, variance, out=np.ones_like(variance), where=spread)))
