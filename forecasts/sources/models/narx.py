@@ -55,7 +55,6 @@ class Perceptron:
 
     def continue_paths(self, paths: Array, slots: Slots) -> None:
         inner, outer, biases, bias = self.network
-        # Arrays that came from another process are read-only, and would have the kernel compiled again.
         weights = inner.copy(), outer.copy(), biases.copy(), bias
         continue_perceptron(paths, self.reading.daily[slots], self.reading.standard, *weights)
 

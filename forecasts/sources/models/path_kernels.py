@@ -2,6 +2,8 @@
 
 `paths` is shaped (order + steps, members). It comes with the latest measurements and then each step's noise, and a
 model adds its predictions in place.
+
+Callers pass copies of their weights: arrays from another process are read-only, which would compile a kernel again.
 """
 
 from typing import NamedTuple

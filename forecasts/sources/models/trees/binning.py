@@ -27,7 +27,7 @@ class Binning:
     @classmethod
     def of(cls, table: Array) -> Self:
         """For training cases shaped (cases, features)."""
-        has_missing = np.isnan(table).any(axis=0)
+        has_missing = np.asarray(np.isnan(table).any(axis=0))
         edges = np.full((table.shape[1], BINS), np.inf)
         for row, values, missing in zip(edges, table.T, has_missing.tolist(), strict=True):
             found = _edges(np.sort(values[~np.isnan(values)]), MISSING - missing)

@@ -156,7 +156,7 @@ def _partition(cases: np.ndarray, column: Bytes, after: int, up_to: int, spare: 
     for place in range(len(cases)):
         case = cases[place]
         cases[np.uint64(stayed)] = spare[np.uint64(place - stayed)] = case
-        stayed += np.uint64(column[case] - after - 1) >= np.uint64(up_to - after)
+        stayed += (column[case] <= after) | (column[case] > up_to)
     moved = cases[stayed:]
     for place in range(len(moved)):
         moved[place] = spare[place]
@@ -187,7 +187,7 @@ def _divide(
 def _score(tally: int, level: float) -> float:
     """The squared sum of the gradients, over their number. The sum is exact."""
     cases, above = float(np.int32(tally & _CASES_MASK)), float(np.int32(tally >> _ABOVE_BIT))
-    gradient = (cases - above) * np.float32(1 - level) - above * level
+    gradient = (cases - above) * np.float64(np.float32(1 - level)) - above * level
     return gradient * gradient / cases
 
 
