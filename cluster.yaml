@@ -54,7 +54,6 @@ file_mounts:
   ~/dist: ./dist
 
 setup_commands:
-  - sudo apt-get update -q && sudo apt-get install -qy libgomp1 # for LightGBM
   - pip install -q ~/dist/gridsweep-*.whl boto3
   # Changed code may have the version that is already installed.
   - pip install -q --force-reinstall --no-deps ~/dist/gridsweep-*.whl

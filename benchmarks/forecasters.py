@@ -18,7 +18,6 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
-import lightgbm  # noqa: F401  (so that its import is not timed)
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import GradientBoostingRegressor

@@ -15,7 +15,7 @@ from sweep.study.expand.axes import Axis
 from sweep.study.keys import column_of
 
 _LIBRARIES = (
-    "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn lightgbm ray"
+    "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn ray"
 )
 _MOST_LISTED = 100
 

@@ -15,8 +15,8 @@ from controllers.sdp.controller import Sdp
 from controllers.solvers.choice import planner_for
 from controllers.solvers.convex.planner import ConvexPlanner
 from controllers.solvers.grid import planner as grid
+from controllers.solvers.grid.law import GridLaw
 from controllers.solvers.grid.planner import GridPlanner
-from controllers.solvers.grid.program import Program
 from controllers.solvers.mixed import MixedPlanner
 from controllers.solvers.planner import PlannerOptions
 from forecasts.forecast import Forecast, Issue, NetEnsemble
@@ -26,6 +26,7 @@ from plants.campus import Campus
 from plants.household import Household
 from plants.street_lighting import StreetLighting
 from plants.tariffs.time_of_use import TimeOfUse
+from sweep import closed_loop
 from sweep.closed_loop import setting_for
 from tests.controllers.enumeration import (
     cost_of,
@@ -106,8 +107,9 @@ def test_segments_of_a_long_period_give_the_same_schedule(monkeypatch):
 
 
 def test_one_backward_pass_serves_a_whole_forecast(monkeypatch):
-    passes, sweep = [], Program.sweep
-    monkeypatch.setattr(Program, "sweep", lambda *given: passes.append(len(given[1].net_kw)) or sweep(*given))
+    passes, sweep = [], GridLaw.sweep
+    monkeypatch.setattr(closed_loop, "compiles", lambda *_: False)
+    monkeypatch.setattr(GridLaw, "sweep", lambda *given: passes.append(len(given[1].net_kw)) or sweep(*given))
     run_once(synthetic_site(Household()), Household(), ScenarioMpc(scenarios=3), perfect_steps=1)
     assert passes[:3] == [96 + 23] * 3
 
