@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import GradientBoostingRegressor
 
-from benchmarks.timing import Figure, Ratio
+from benchmarks.timing import Figure, Ratio, cpu_seconds
 from forecasts import verification
 from forecasts.scenarios.distribution import DECILES
 from forecasts.site.site import Site
@@ -67,9 +67,7 @@ def _papers_way(site: Site, issues: np.ndarray) -> tuple[np.ndarray, float]:
 
 def measure() -> Iterator[Ratio | Figure]:
     site, kind = _site()
-    started = time.process_time()
-    Gbrt().fit(site, LEADS, Inputs())
-    our_seconds = time.process_time() - started
+    our_seconds = cpu_seconds(lambda: Gbrt().fit(site, LEADS, Inputs()), repeats=1)
 
     issues = np.arange(0, TIMELINE.steps - LEADS, 4)
     (hourly,) = Gbrt(update="1h").fit(site, LEADS, Inputs())

@@ -196,10 +196,6 @@ class AffinePolicy(Compilable):
         required_kwh = self.plant.required_kwh(problem.net_kw.T, self.model.hours).T
         return reference.solve(self.model, layout, problem, required_kwh, kept, discard)
 
-    def discard_costliest(self, costs: Array, discard: int, kept: NDArray[np.bool_]) -> bool:
-        kept[np.argpartition(costs, -discard)[-discard:]] = False
-        return True
-
     def totals(self, net_kw: Array) -> dict[str, float]:
         counts, discard = self.own_law.plans.counts, self.controller.discard
         variables, plans = self.controller.variables(self.setting.timeline), counts[MADE] or np.nan

@@ -9,6 +9,7 @@ Arrays over scenarios are shaped (steps, scenarios), so that simulations run acr
 """
 
 import numpy as np
+from numba import objmode
 from numpy.typing import NDArray
 
 from controllers.scenario_approach.problem import Layout, Problem
@@ -33,7 +34,7 @@ def _most_kw(model: StorageModel, net_kw: float) -> tuple[float, float]:
     return min(model.discharge_kw, deficit_kw), min(model.charge_kw, surplus_kw)
 
 
-@compiled
+@compiled(_nrt=False, error_model="numpy")
 def simulate(
     model: StorageModel, layout: Layout, problem: Problem, theta: Array,
     net_kw: Array, required_kwh: Array, count: int, out: Array,
@@ -119,23 +120,12 @@ def count_broken(
 
 
 @compiled
-def discard_costliest(costs: Array, discard: int, kept: NDArray[np.bool_]) -> bool:
-    """Clear the costliest in `kept`. It declines where equal costs leave a choice, which is NumPy's to make."""
-    highest = np.full(discard + 1, -np.inf)  # a heap, with the least first
-    for cost in costs:
-        if cost > highest[0]:
-            place, below = 0, 1
-            while below <= discard:
-                below += below < discard and highest[below + 1] < highest[below]
-                if highest[below] >= cost:
-                    break
-                highest[place], place, below = highest[below], below, 2 * below + 1
-            highest[place] = cost
-    cleared = 0
-    for scenario in range(len(costs)):
-        kept[scenario] = costs[scenario] <= highest[0]
-        cleared += not kept[scenario]
-    return cleared == discard
+def discard_costliest(costs: Array, discard: int, kept: NDArray[np.bool_]) -> None:
+    """Costs are often equal, and Numba's own partition would choose others among them than NumPy's."""
+    with objmode(order="intp[::1]"):
+        order = np.argpartition(costs, -discard)
+    for place in range(len(order) - discard, len(order)):
+        kept[order[place]] = False
 
 
 @compiled(inline="always")
@@ -145,7 +135,7 @@ def _signal(problem: Problem, scenario: int, step: int) -> float:
     )
 
 
-@compiled
+@compiled(_nrt=False, error_model="numpy")
 def worst_row(
     model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
     scenario: int, by_cost: bool, scratch: Array, row: Array,
@@ -184,7 +174,8 @@ def worst_row(
     level_kwh, missing_price, gained_price = problem.terminal
     left_worth = missing_price if problem.stored_kwh - most_drawn < level_kwh else gained_price
     left_worth *= problem.discount[-1] / model.price_scale
-    row[:] = 0.0
+    for index in range(len(row)):
+        row[index] = 0.0
     for step in range(last if _DISCHARGE <= kind <= _IMPORT else 0, last + 1):
         slope = per_kw[step]
         if kind == _COST:
@@ -202,7 +193,7 @@ def worst_row(
     row[2 * size if by_cost else 2 * size + 1] = 1.0
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"}, _nrt=False, error_model="numpy")
 def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: float, along: Array) -> int:
     """Make a violated row active, and return the slot that it takes, or −1 if none can give way.
 
@@ -239,7 +230,7 @@ def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: fl
     return leaving
 
 
-@compiled
+@compiled(error_model="numpy")
 def solve(
     model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_],
     discard: int, size_weight: float, violation_weight: float,

@@ -47,9 +47,6 @@ class Simplex(NamedTuple):
         )
         return Solution(theta, cost_bound, violation, kept) if succeeded else None
 
-    def discard_costliest(self, costs: Array, discard: int, kept: NDArray[np.bool_]) -> Any:
-        return kernels.discard_costliest(costs, discard, kept)
-
 
 @record
 class AffineLaw(NamedTuple):
@@ -115,8 +112,7 @@ class AffineLaw(NamedTuple):
                     return False
                 previous = first.theta
             costs = kernels.outcomes(model, layout, problem, required_kwh, previous)[0]
-            if not solver.discard_costliest(costs, discard, kept):
-                return False
+            kernels.discard_costliest(costs, discard, kept)
             discard = 0
         solution = solver.solve(layout, problem, required_kwh, kept, discard)
         if solution is None:
