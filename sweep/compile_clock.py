@@ -1,8 +1,8 @@
 """A clock that stands still while Numba compiles or loads a kernel.
 
-The same hook lets one process of an installation compile at a time. Numba writes each cache file atomically, but
-two processes that add to one index at once can pair a signature with the other's code. Taking turns rules that
-out, and the second process finds the kernel in the cache.
+The same hook lets one process of an installation at a time compile a plug-in's own kernels. Numba writes each cache
+file atomically, but two processes that add to one index at once can pair a signature with the other's code. Our
+kernels have a lock each, so that different ones compile side by side.
 """
 
 import getpass
@@ -16,6 +16,8 @@ from pathlib import Path
 
 from filelock import FileLock
 from numba.core import event
+
+from forecasts.numerics.compiling import OWN_TURN
 
 
 def _lock_path() -> Path:
@@ -39,8 +41,9 @@ class _Compilations(event.Listener):
             self._thread.started = time.perf_counter()
             for observer in self.observers:
                 observer(True)
-            with suppress(OSError):  # with no place for the lock, go on without it
-                self._turn.acquire()
+            if not OWN_TURN.get():
+                with suppress(OSError):  # with no place for the lock, go on without it
+                    self._turn.acquire()
 
     def on_end(self, _: event.Event) -> None:
         self._thread.depth -= 1

@@ -8,12 +8,15 @@ upgrades. Here the name of each cache file holds two hashes:
 - of the processor and the libraries that compile, so that machines which share a disk never write to one file.
 
 The files lie where Numba puts them, which is a place of its own for each installation.
+
+One process at a time compiles a kernel, and the others then find it in the cache.
 """
 
 import inspect
 import pickle
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from contextvars import ContextVar
 from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
@@ -23,11 +26,16 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core import caching, registry, sigutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types.containers import BaseTuple
 
 from forecasts.numerics.code_hash import code_hash, with_imports
 from forecasts.numerics.linking import CalledBySymbol, callees_of, provide
+
+OWN_TURN = ContextVar("own_turn", default=False)
+"""Whether the kernel that is being compiled has a lock of its own."""
 
 
 @cache
@@ -92,14 +100,34 @@ class _KeyedCache(caching.FunctionCache):
         with suppress(OSError):
             self._prune()
 
+    def turn(self) -> FileLock:
+        return FileLock(Path(self.cache_path, f"{self._impl.filename_base}.nbl"))
+
     def _prune(self) -> None:
         """Delete what was compiled from other versions of this module, and from modules that are gone."""
         source = self._impl.source
-        for file in Path(self.cache_path).glob("*.nb[ic]"):
+        for file in Path(self.cache_path).glob("*.nb[icl]"):
             module, *rest = file.name.split(".")
             outdated = module == source.stem and _code_key(source) not in rest
             if outdated or not source.with_stem(module).exists():
                 file.unlink(missing_ok=True)
+
+
+class _Kernel(registry.CPUDispatcher):
+    def compile(self, signature: Any) -> Any:
+        if tuple(sigutils.normalize_signature(signature)[0]) in self.overloads:
+            return super().compile(signature)
+        with ExitStack() as held:
+            held.callback(OWN_TURN.reset, OWN_TURN.set(True))
+            held.enter_context(global_compiler_lock)  # first, so that waiting counts as compiling
+            if isinstance(self._cache, _KeyedCache):
+                with suppress(OSError, NotImplementedError):  # with no place for the lock, go on without it
+                    held.enter_context(self._cache.turn())
+            return super().compile(signature)
+
+
+class _PublicKernel(CalledBySymbol, _Kernel):
+    pass
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -110,12 +138,8 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     if function is None:
         return partial(compiled, **options)
     kernel = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    if (
-        "inline" not in options
-        and not function.__qualname__.startswith("_")
-        and "." not in function.__qualname__
-    ):
-        kernel.__class__ = CalledBySymbol
+    is_public = function.__qualname__.isidentifier() and not function.__name__.startswith("_")
+    kernel.__class__ = _PublicKernel if is_public and "inline" not in options else _Kernel
     # Numba raises the first if it finds no folder to write to; the second means that the source is not on disk.
     with suppress(RuntimeError, OSError):
         kernel._cache = _KeyedCache(function)

@@ -14,9 +14,7 @@ from sweep.study.components.families import FAMILIES
 from sweep.study.expand.axes import Axis
 from sweep.study.keys import column_of
 
-_LIBRARIES = (
-    "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn ray"
-)
+_LIBRARIES = "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn ray"
 _MOST_LISTED = 100
 
 

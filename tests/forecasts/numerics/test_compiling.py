@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -95,6 +96,11 @@ def test_a_caller_finds_its_callee_whether_that_is_loaded_or_compiled_anew(insta
     assert installed.bill() == "18.0 loaded"
     installed.change("plants/rates.py", "2.0", "3.0")
     assert installed.bill() == "28.0 compiled"
+
+
+def test_of_processes_that_start_together_one_compiles(installed):
+    with ThreadPoolExecutor() as pool:
+        assert sorted(pool.map(lambda _: installed.bill(), range(2))) == ["9.0 compiled", "9.0 loaded"]
 
 
 def test_what_other_code_left_is_deleted_and_what_another_processor_needs_is_kept(installed):
