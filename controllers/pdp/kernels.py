@@ -3,69 +3,154 @@
 The bill is a sum of hinges, so one walk along the sorted quantiles and the sorted moves gives the expected bill
 of all moves. A move is left out of the backward pass if, even at the most favourable worth of energy, it gains
 nothing over a smaller move in the same direction.
+
+Levels are counted from the top, as *depths*, so that consecutive moves reach consecutive values. Those lie between
+margins of infinite cost, and so vector lanes may run past either end.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from controllers.solvers.grid.problem import EXPORT_KW, SLACK, TIE, Lattice, Stages
+from controllers.solvers.grid.problem import BUY, EXPORT_KW, PENALTY, SELL, SLACK, TIE, Lattice, Stages
+from controllers.solvers.lanes import (
+    LANES,
+    TILE,
+    add,
+    filled,
+    least,
+    load,
+    load_tile,
+    maximum,
+    minimum,
+    multiply,
+    store,
+    subtract,
+)
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from plants.parameters import Array
 
-_FAST = {"nnan", "nsz", "contract"}
+_kernel = compiled(fastmath={"nnan", "nsz", "contract"}, _nrt=False, forceinline=True)
 
 
-@compiled(fastmath=_FAST)
+class _Moves(NamedTuple):
+    """A move for every number of cells from the lattice's least on, in a whole number of lanes."""
+
+    rest: int
+    """Which move is none."""
+    cells: Array
+    battery_kw: Array
+    """Never descending."""
+    wear: Array
+    """Infinite for a move that the plant cannot make."""
+
+
+@compiled
+def _moves_of(model: StorageModel, lattice: Lattice) -> _Moves:
+    levels_kwh, cells, battery_kw = lattice
+    count, entry = ((cells[-1] - cells[0]) // LANES + 1) * LANES, 0
+    moves = _Moves(-cells[0], np.empty(count), np.empty(count), np.empty(count))
+    for move in range(count):
+        down = move - moves.rest
+        entry += entry + 1 < len(cells) and cells[entry + 1] == down
+        wear = model.wear_per_kwh * (levels_kwh[1] - levels_kwh[0]) * max(down, 0)
+        moves.cells[move], moves.battery_kw[move] = down, battery_kw[entry]
+        moves.wear[move] = wear if cells[entry] == down else np.inf
+    return moves
+
+
+@_kernel
+def _add_hinge(
+    moves: _Moves, net_kw: Array, weights: Array, kink_kw: float, bend: float, costs: Array
+) -> None:
+    """Add to each move's cost the expected grid power above the kink, at the price `bend`."""
+    entry, tail, tail_kw = len(net_kw) - 1, 0.0, 0.0
+    for first in range(len(costs) - LANES, -1, -LANES):
+        lowest_kw = moves.battery_kw[np.uint64(first)] + kink_kw
+        under_kw = subtract(filled(-kink_kw), load(moves.battery_kw, first))
+        above_kw = add(multiply(under_kw, tail), tail_kw)
+        while entry >= 0 and net_kw[np.uint64(entry)] > lowest_kw:
+            net, weight = net_kw[np.uint64(entry)], weights[np.uint64(entry)]
+            above_kw = add(above_kw, multiply(maximum(add(under_kw, net), 0.0), weight))
+            entry, tail, tail_kw = entry - 1, tail + weight, tail_kw + weight * net
+        store(costs, first, add(load(costs, first), multiply(above_kw, bend)))
+
+
+@_kernel
 def _expected_costs(
-    model: StorageModel, lattice: Lattice, net_kw: Array, weights: Array, prices: Array, costs: Array
+    model: StorageModel, moves: _Moves, net_kw: Array, weights: Array, prices: Array, costs: Array
 ) -> None:
     """Fill `costs` with each move's expected bill and wear; infinite if the grid cannot take it."""
-    levels_kwh, cells, battery_kw = lattice
-    buy, sell, count = prices[0], prices[1], len(net_kw)
-    total, total_kw = 0.0, 0.0
-    for entry in range(count):
+    total, total_kw, sell = 0.0, 0.0, model.hours * prices[SELL]
+    for entry in range(len(net_kw)):
         total, total_kw = total + weights[entry], total_kw + weights[entry] * net_kw[entry]
-    wear = model.wear_per_kwh * (levels_kwh[1] - levels_kwh[0])
-    for move in range(len(cells)):
-        sold = total_kw - total * battery_kw[move] if model.export_kw == np.inf else -total * model.export_kw
-        costs[move] = model.hours * sell * sold + wear * max(cells[move], 0)
+    if model.export_kw < np.inf:  # the hinge at the limit pays for what is sold
+        total, total_kw = 0.0, -total * model.export_kw
+    for first in range(0, len(costs), LANES):
+        sold = add(multiply(load(moves.battery_kw, first), -sell * total), sell * total_kw)
+        store(costs, first, add(sold, load(moves.wear, first)))
     kinks_kw = (0.0, -model.export_kw, model.import_kw, model.subscribed_kw)
-    bends = (buy - sell, sell, model.excess_price, prices[2])
+    bends = (prices[BUY] - prices[SELL], prices[SELL], model.excess_price, prices[PENALTY])
     for kink in range(4):
-        if abs(kinks_kw[kink]) == np.inf:
-            continue
-        entry, tail, tail_kw = count - 1, 0.0, 0.0
-        for move in range(len(cells) - 1, -1, -1):
-            threshold_kw = battery_kw[np.uint64(move)] + kinks_kw[kink]
-            while entry >= 0 and net_kw[np.uint64(entry)] > threshold_kw:
-                tail, tail_kw = tail + weights[entry], tail_kw + weights[entry] * net_kw[entry]
-                entry -= 1
-            costs[np.uint64(move)] += model.hours * bends[kink] * (tail_kw - tail * threshold_kw)
-    low = -max(model.charge_import_kw - net_kw[0], 0.0)
-    high = max(prices[EXPORT_KW] + net_kw[count - 1], 0.0)
-    for move in range(len(cells)):
-        if not low - SLACK <= battery_kw[move] <= high + SLACK:
-            costs[move] = np.inf
+        if abs(kinks_kw[kink]) < np.inf and bends[kink]:
+            _add_hinge(moves, net_kw, weights, kinks_kw[kink], model.hours * bends[kink], costs)
+    low_kw, move = -max(model.charge_import_kw - net_kw[0], 0.0), 0
+    while moves.battery_kw[move] < low_kw - SLACK:
+        costs[move], move = np.inf, move + 1
+    high_kw, move = max(prices[EXPORT_KW] + net_kw[-1], 0.0), len(costs) - 1
+    while moves.battery_kw[move] > high_kw + SLACK:
+        costs[move], move = np.inf, move - 1
 
 
-@compiled(fastmath=_FAST)
-def _step_back(cells: np.ndarray, rest: int, costs: Array, after: Array, before: Array) -> None:
-    levels = len(after)
-    least_worth, most_worth = np.inf, -np.inf
-    for level in range(levels - 1):
-        worth = after[level] - after[level + 1]
+@_kernel
+def _useful_moves(moves: _Moves, costs: Array, after: Array, useful: np.ndarray) -> int:
+    """Fill `useful` with the moves, other than resting, that may be the best somewhere; return their number."""
+    least_worth, most_worth, count = np.inf, -np.inf, 0
+    for depth in range(len(after) - 1):
+        worth = after[depth + 1] - after[depth]
         least_worth, most_worth = min(least_worth, worth), max(most_worth, worth)
-    for level in range(levels):
-        before[level] = after[level] + costs[rest]
-    for side, worth, stop in ((1, least_worth, len(cells)), (-1, most_worth, -1)):
-        best = costs[rest]
-        for move in range(rest + side, stop, side):
-            down, cost = cells[move], costs[move]
-            if cost + worth * down < best:
-                best = cost + worth * down
-                start, end = np.uint64(max(down, 0)), np.uint64(max(-down, 0))
-                for level in range(np.uint64(levels - abs(down))):
-                    before[start + level] = min(before[start + level], cost + after[end + level])
+    for side, worth, stop in ((1, least_worth, len(costs)), (-1, most_worth, -1)):
+        best, move = costs[moves.rest], moves.rest + side
+        while move != stop:
+            first = move // LANES * LANES
+            beyond = first + LANES if side > 0 else first - 1
+            if least(add(load(costs, first), multiply(load(moves.cells, first), worth))) < best:
+                while move != beyond:
+                    favoured = costs[np.uint64(move)] + worth * moves.cells[np.uint64(move)]
+                    useful[np.uint64(count)] = move
+                    count, best, move = count + (favoured < best), min(best, favoured), move + side
+            move = beyond
+    return count
+
+
+@_kernel
+def _step_back(
+    moves: _Moves, useful: np.ndarray, costs: Array, after: Array, before: Array, levels: int
+) -> None:
+    rest = moves.rest
+    for depth in range(0, levels, TILE):
+        values = add(load_tile(after, depth + rest), costs[rest])
+        for move in useful:
+            values = minimum(values, add(load_tile(after, depth + move), costs[np.uint64(move)]))
+        store(before, depth + rest, values)
+    store(before, rest + levels, load_tile(after, rest + levels))  # the margin again
+
+
+@_kernel
+def _best_move(model: StorageModel, moves: _Moves, costs: Array, reached: Array, mean_kw: float) -> int:
+    """Of the moves that tie for the least cost, the one that leaves the grid the least to do."""
+    lowest = filled(np.inf)
+    for first in range(0, len(costs), LANES):
+        lowest = minimum(lowest, add(load(costs, first), load(reached, first)))
+    tied, best, nearest = least(lowest) + TIE * model.price_scale, moves.rest, np.inf
+    for first in range(0, len(costs), LANES):
+        if least(add(load(costs, first), load(reached, first))) <= tied:
+            for move in range(first, first + LANES):
+                distance = abs(moves.battery_kw[move] - mean_kw)
+                if costs[move] + reached[move] <= tied and distance < nearest:
+                    best, nearest = move, distance
+    return best
 
 
 @compiled
@@ -73,30 +158,35 @@ def schedule(
     model: StorageModel, lattice: Lattice, stages: Stages, weights: Array, terminal: Array, level: int
 ) -> Array:
     """As `reference.schedule`."""
-    levels_kwh, cells, battery_kw = lattice
-    steps, levels, rest = len(stages.net_kw), len(levels_kwh), int(np.searchsorted(cells, 0))
-    costs, values = np.empty((steps, len(cells))), np.empty((steps + 1, levels))
-    for entry in range(levels):
-        values[steps, entry] = terminal[entry]
+    moves, levels_kwh = _moves_of(model, lattice), lattice.levels_kwh
+    (steps, quantiles), levels, count, rest = (
+        stages.net_kw.shape,
+        len(levels_kwh),
+        len(moves.cells),
+        moves.rest,
+    )
+    costs, values = np.empty((steps, count)), np.full((steps + 1, levels + count + TILE), np.inf)
+    useful, total_weight = np.empty(count, np.int64), np.zeros(1)
+    for quantile in range(quantiles):
+        total_weight[0] += weights[quantile]
+    for depth in range(levels):
+        values[steps, rest + depth] = terminal[levels - 1 - depth]
     for step in range(steps - 1, -1, -1):
+        net_kw, after = stages.net_kw[step], values[step + 1]
         if stages.required_kwh.size:
-            for entry in range(levels):
-                short_kwh = max(stages.required_kwh[step, 0] - levels_kwh[entry], 0.0)
-                values[step + 1, entry] += model.reserve_price * short_kwh
-        _expected_costs(model, lattice, stages.net_kw[step], weights, stages.prices[step], costs[step])
-        _step_back(cells, rest, costs[step], values[step + 1], values[step])
+            for depth in range(levels):
+                short_kwh = max(stages.required_kwh[step, 0] - levels_kwh[levels - 1 - depth], 0.0)
+                after[rest + depth] += model.reserve_price * short_kwh
+        shares = total_weight if net_kw[0] == net_kw[-1] else weights  # as at night
+        _expected_costs(model, moves, net_kw[: len(shares)], shares, stages.prices[step], costs[step])
+        found = _useful_moves(moves, costs[step], after[rest : rest + levels], useful)
+        _step_back(moves, useful[:found], costs[step], after, values[step], levels)
 
-    powers_kw = np.empty(steps)
+    powers_kw, depth = np.empty(steps), levels - 1 - level
     for step in range(steps):
-        moves = range(np.searchsorted(cells, level - levels + 1), np.searchsorted(cells, level + 1))
-        totals, least, mean_kw = costs[step], np.inf, stages.net_kw[step].mean()
-        for move in moves:
-            totals[move] += values[step + 1, level - cells[move]]
-            least = min(least, totals[move])
-        best, nearest = rest, np.inf
-        for move in moves:
-            distance = abs(battery_kw[move] - mean_kw)
-            if totals[move] <= least + TIE * model.price_scale and distance < nearest:
-                best, nearest = move, distance
-        powers_kw[step], level = battery_kw[best], level - cells[best]
+        total_kw = 0.0
+        for quantile in range(quantiles):
+            total_kw += stages.net_kw[step, quantile]
+        move = _best_move(model, moves, costs[step], values[step + 1, depth:], total_kw / quantiles)
+        powers_kw[step], depth = moves.battery_kw[move], depth + move - rest
     return powers_kw

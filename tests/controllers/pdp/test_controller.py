@@ -50,13 +50,15 @@ def test_kernel_gives_the_reference_schedule(seed):
     if seed % 3 == 0:
         stages = stages._replace(required_kwh=rng.uniform(0, 3, (12, 1)))
     weights = Pdp(quantiles=7, weighting=rng.choice(["equal", "level"])).levels_and_weights()[1]
+    stages.net_kw[4:7] = stages.net_kw[4:7, :1]  # equal quantiles, as at night
+    levels = (31, 2, 8, 57, 120)[seed % 5]  # below, at and past the widths of the vector lanes
     problem = (
         model,
-        lattice_of(model, 31),
+        lattice_of(model, levels),
         stages,
         weights,
-        -np.cumsum(rng.uniform(0, 0.03, 31)),
-        int(rng.integers(31)),
+        -np.cumsum(rng.uniform(0, 1 / levels, levels)),
+        int(rng.integers(levels)),
     )
     np.testing.assert_array_equal(kernels.schedule(*problem), reference.schedule(*problem))
 
