@@ -12,29 +12,31 @@ Where selling pays more than buying costs, as in the campus's low hours, the cos
 exports at the buy price. The power that is applied is chosen at the true prices.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from controllers.controller import Observation, Optimiser, Policy, Setting, Unsuitable
+from controllers.law import Compilable, Seen
 from controllers.sddp.cuts import Cuts
+from controllers.sddp.draws import unseeded
+from controllers.sddp.plan import AT_THIS_STEP, IN_ALL, UNCONVERGED, Plan, Program
 from controllers.solvers.constant_efficiency import constant_efficiency_model
-from controllers.solvers.grid import choice_kernels
-from controllers.solvers.grid import reference as grid_reference
 from controllers.solvers.grid.problem import BUY, SELL, Stages, price_table
 from controllers.solvers.grid.window import Window
 from controllers.solvers.planner import FALLBACK, NoOptimum
-from controllers.solvers.storage_model import reserve_kwh
+from controllers.solvers.storage_model import StorageModel, reserve_kwh
 from controllers.solvers.suitability import first_time, why_not_one_state
 from controllers.solvers.terminal import terminal_cost
 from forecasts.site.timeline import Timeline
 from plants import Decision, Plant, Storage
 from plants.parameters import Array
 
-PASSES = 5
-"""Passes between two looks at the stopping rule."""
+_FIRST_ROOM = 100
+"""For how many cuts each step has room at first."""
 
 
 class Sddp(Optimiser):
@@ -77,14 +79,7 @@ class Sddp(Optimiser):
         return SddpPolicy(self.completed(setting.plant, setting.timeline), setting)
 
 
-@dataclass
-class _Plan:
-    window: Window
-    stages: Stages
-    cuts: Cuts
-
-
-class SddpPolicy(Policy):
+class SddpPolicy(Compilable):
     def __init__(self, controller: Sddp, setting: Setting) -> None:
         assert controller.converter_efficiency is not None
         self.controller, self.setting = controller, setting
@@ -92,70 +87,79 @@ class SddpPolicy(Policy):
         self.prices = price_table(setting)
         self.convex_prices = self.prices.copy()
         self.convex_prices[:, SELL] = np.minimum(self.prices[:, SELL], self.prices[:, BUY])
+        self.levels = (np.arange(controller.quantiles) + 0.5) / controller.quantiles
         self.weights = np.full(controller.quantiles, 1 / controller.quantiles)
-        self.plan: _Plan | None = None
-        self.passes = self.unconverged = 0
+        self.keeps_reserve = isinstance(setting.plant, Storage) and setting.plant.reserve_hours > 0
+        self.room, self.tally = _FIRST_ROOM, np.zeros(3, np.int64)
+        self.window: Window | None = None
+        self.plan: Plan
+        self.program_of: Callable[[StorageModel, Stages, Cuts], Program]
         if controller.solver == "fast":
             from controllers.sddp import kernels
 
-            self.iterate, self.cost_to_go = kernels.iterate, kernels.cost_to_go
-            self.best_power = choice_kernels.best_power
+            self.program_of = kernels.Program.of
         else:
             from controllers.sddp import reference
 
-            self.iterate, self.cost_to_go = reference.iterate, reference.cost_to_go
-            self.best_power = grid_reference.best_power
+            self.program_of = reference.Program
 
     def decide(self, seen: Observation) -> Decision:
-        measured_kw, stored_kwh = seen.forecast.measured_kw, seen.state.stored_kwh
-        # Cuts hold for as long as the later steps' net loads do, and each new measurement changes one of those.
-        if self.plan is None or not self.plan.window.covers(seen) or len(measured_kw) > 1:
-            self.plan = self._fresh_plan(seen)
-        plan, done = self.plan, seen.step - self.plan.window.first
-        stages = Stages._make(array[done:] for array in plan.stages)
-        stages.net_kw[: len(measured_kw)] = measured_kw[:, None]
+        self.law(seen)
         try:
-            self._train(seen, plan, stages, done)
+            while math.isnan((held := self.plan.decide(Seen.of(seen))).power_kw):  # its cuts lack room
+                stages, cuts = self.plan.program.stages, self.plan.program.cuts.widened()
+                self.plan = self.plan._replace(program=self.program_of(self.model, stages, cuts))
+                self.room = cuts.slope.shape[1]
         except NoOptimum:
+            self.tally[AT_THIS_STEP] = 0
             return FALLBACK
-        knots_kwh, after = self.cost_to_go(self.model, stages, plan.cuts.since(done))
-        net_kw, prices = stages.net_kw[0], self.prices[seen.step]
-        return Decision(
-            battery_kw=self.best_power(self.model, knots_kwh, after, net_kw, self.weights, prices, stored_kwh)
-        )
+        return held.as_decision()
 
-    def _fresh_plan(self, seen: Observation) -> _Plan:
-        window, count, measured_kw = (
-            Window.opening(seen),
-            self.controller.quantiles,
-            seen.forecast.measured_kw,
-        )
-        net_kw = np.array(
-            window.issue.quantiles((np.arange(count) + 0.5) / count)[:, window.columns].T, order="C"
-        )
-        net_kw[: len(measured_kw)] = measured_kw[:, None]
+    def law(self, seen: Observation) -> Plan:
+        if self.window is None or not self.window.covers(seen) or seen.step >= self.plan.stop:
+            self.window = Window.opening(seen)
+            self.plan = self._fresh_plan(seen, self.window)
+        return self.plan
+
+    def _stop(self, seen: Observation, window: Window) -> int:
+        """Cuts hold for as long as the later steps' net loads do."""
+        if len(seen.forecast.measured_kw) > 1:  # each new measurement changes one of those
+            return window.first + 1
+        if window.stop < self.setting.timeline.steps:  # an issue reaches a horizon past its last step
+            return window.stop - seen.forecast.steps + 1
+        return window.first + window.serves
+
+    def _stages(self, seen: Observation, window: Window) -> Stages:
+        net_kw = np.array(window.issue.quantiles(self.levels)[:, window.columns].T, order="C")
+        net_kw[: len(seen.forecast.measured_kw)] = seen.forecast.measured_kw[:, None]
         prices = self.convex_prices[window.first : window.stop]
-        stages = Stages(net_kw, prices, reserve_kwh(self.setting, net_kw.mean(axis=1)[None, :]))
-        terminal = terminal_cost(self.setting, window.stop, self.controller.terminal_value)
-        return _Plan(window, stages, Cuts.first(self.model, net_kw, prices[:, SELL], terminal))
+        if not self.keeps_reserve:
+            return Stages(net_kw, prices)
+        return Stages(net_kw, prices, reserve_kwh(self.setting, net_kw.mean(axis=1)[None, :]))
 
-    def _train(self, seen: Observation, plan: _Plan, stages: Stages, done: int) -> None:
-        controller, model = self.controller, self.model
-        no_rise = controller.tolerance * model.price_scale * (model.ceiling_kwh - model.floor_kwh)
-        minute = self.setting.timeline.minute_at(seen.step)
-        rng = np.random.default_rng([self.setting.seed % 2**64, minute % 2**64])
-        for made in range(0, controller.iterations, PASSES):
-            count = min(PASSES, controller.iterations - made)
-            draws = rng.integers(controller.quantiles, size=(count, len(stages.net_kw)))
-            plan.cuts = plan.cuts.with_room(count)
-            bounds = self.iterate(model, stages, plan.cuts.since(done), seen.state.stored_kwh, draws)
-            self.passes += count
-            if count == PASSES and bounds[-1] - bounds[0] <= no_rise:
-                return
-        self.unconverged += 1
+    def _fresh_plan(self, seen: Observation, window: Window) -> Plan:
+        controller, model, timeline = self.controller, self.model, self.setting.timeline
+        stages = self._stages(seen, window)
+        terminal = terminal_cost(self.setting, window.stop, controller.terminal_value)
+        cuts = Cuts.first(model, stages, terminal, self.room)
+        return Plan(
+            first=window.first,
+            stop=self._stop(seen, window),
+            issued=window.issue.step,
+            program=self.program_of(model, stages, cuts),
+            weights=self.weights,
+            prices=self.prices,
+            iterations=controller.iterations,
+            no_rise=controller.tolerance * model.price_scale * (model.ceiling_kwh - model.floor_kwh),
+            seed=(self.setting.seed + 2**63) % 2**64 - 2**63,
+            first_minute=timeline.minute_at(window.first),
+            step_minutes=timeline.minutes,
+            stream=unseeded(),
+            tally=self.tally,
+        )
 
     def totals(self, net_kw: Array) -> dict[str, float]:
         return {
-            "mean_iterations": self.passes / len(net_kw),
-            "unconverged_rate": self.unconverged / len(net_kw),
+            "mean_iterations": int(self.tally[IN_ALL]) / len(net_kw),
+            "unconverged_rate": int(self.tally[UNCONVERGED]) / len(net_kw),
         }

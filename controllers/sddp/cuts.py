@@ -5,11 +5,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.solvers.grid.problem import SELL, Stages
 from controllers.solvers.storage_model import StorageModel
+from forecasts.numerics.compiling import compiled
+from forecasts.numerics.records import record
 from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 
 
+@record
 class Cuts(NamedTuple):
     """After step t, the cost-to-go is at least intercept + slope·stored for the first `count[t]` lines."""
 
@@ -19,25 +23,45 @@ class Cuts(NamedTuple):
     intercept: Array
 
     @classmethod
-    def first(cls, model: StorageModel, net_kw: Array, sell: Array, terminal: Settlement) -> Self:
+    def first(cls, model: StorageModel, stages: Stages, terminal: Settlement, room: int) -> Self:
         """The terminal cost after the last step; after each other, the most that the rest could earn."""
-        earned = model.hours * sell * np.maximum(model.discharge_kw - net_kw.min(axis=1), 0.0)
-        # Cuts must be convex, so gained energy is worth no more than missing energy costs.
-        prices = np.array([terminal.missing_price, min(terminal.gained_price, terminal.missing_price)])
-        count, (slope, intercept) = np.ones(len(net_kw), np.int64), np.zeros((2, len(net_kw), 2))
-        count[-1], slope[-1], intercept[-1] = len(set(prices)), -prices, prices * terminal.level_kwh
-        when_full = intercept[-1, 1] + slope[-1, 1] * model.ceiling_kwh
-        intercept[:-1, 0] = when_full - np.cumsum(earned[:0:-1])[::-1]
-        return cls(count, slope, intercept)
+        steps = len(stages.net_kw)
+        cuts = cls(np.empty(steps, np.int64), np.empty((steps, room)), np.empty((steps, room)))
+        _fill_first(cuts, model, stages, *map(float, terminal))
+        return cuts
 
-    def with_room(self, more: int) -> Self:
-        """These cuts, in arrays that can take more for each step."""
-        missing = int(self.count.max()) + more - self.slope.shape[1]
-        if missing <= 0:
-            return self
-        wider = ((0, 0), (0, missing + 16))
-        return type(self)(self.count, np.pad(self.slope, wider), np.pad(self.intercept, wider))
+    def have_room(self, more: int) -> bool:
+        return max(self.count) + more <= self.slope.shape[1]
 
-    def since(self, step: int) -> Self:
-        """A view of the later steps."""
-        return type(self)(self.count[step:], self.slope[step:], self.intercept[step:])
+    def widened(self) -> Self:
+        """A copy with twice the room."""
+        slope, intercept = np.hstack([self.slope] * 2), np.hstack([self.intercept] * 2)
+        return type(self)(self.count.copy(), slope, intercept)
+
+
+@compiled(_nrt=False)
+def _fill_first(
+    cuts: Cuts,
+    model: StorageModel,
+    stages: Stages,
+    level_kwh: float,
+    missing_price: float,
+    gained_price: float,
+) -> None:
+    last = len(cuts.count) - 1
+    # Cuts must be convex, so gained energy is worth no more than missing energy costs.
+    gained_price = min(gained_price, missing_price)
+    cuts.count[last] = 1 + (gained_price < missing_price)
+    cuts.slope[last, 0], cuts.intercept[last, 0] = -missing_price, missing_price * level_kwh
+    cuts.slope[last, 1], cuts.intercept[last, 1] = -gained_price, gained_price * level_kwh
+    when_full, earned = gained_price * level_kwh - gained_price * model.ceiling_kwh, 0.0
+    for step in range(last, 0, -1):
+        sold_kw = 0.0
+        for net_kw in stages.net_kw[step]:
+            sold_kw = max(sold_kw, model.discharge_kw - net_kw)
+        earned += model.hours * stages.prices[step, SELL] * sold_kw
+        cuts.count[step - 1], cuts.slope[step - 1, 0], cuts.intercept[step - 1, 0] = (
+            1,
+            0.0,
+            when_full - earned,
+        )

@@ -6,17 +6,19 @@ import pytest
 
 from controllers import Unsuitable
 from controllers.hindsight import Hindsight
-from controllers.sddp import kernels, reference
+from controllers.sddp import controller, kernels, reference
 from controllers.sddp.controller import Sddp
 from controllers.sddp.cuts import Cuts
+from controllers.sddp.envelope import knots
 from controllers.solvers.constant_efficiency import constant_efficiency_model
-from controllers.solvers.grid.problem import SELL, Stages, price_table
+from controllers.solvers.grid.problem import Stages, price_table
 from controllers.solvers.highs import solved
 from forecasts.sources.perfect import Perfect
 from plants import Storage
 from plants.accounts.settlement import Settlement
 from plants.campus import Campus
 from plants.household import Household
+from sweep import closed_loop
 from tests.controllers.enumeration import lossy_plant, setting_of, site_with
 from tests.controllers.strategies import under_rules
 from tests.rigs import run_once, synthetic_site
@@ -74,17 +76,18 @@ def deterministic_equivalent(model, stages, stored_kwh):
     return problem.value
 
 
-def bounds_of(solver, model, stages, stored_kwh, rounds):
+def bounds_of(program_of, model, stages, stored_kwh, rounds):
     steps, branches = stages.net_kw.shape
     draws = np.array([(*path, 0) for path in itertools.product(range(branches), repeat=steps - 1)] * rounds)
-    cuts = Cuts.first(model, stages.net_kw, stages.prices[:, SELL], TERMINAL).with_room(len(draws))
-    return solver.iterate(model, stages, cuts, stored_kwh, draws), cuts
+    program = program_of(model, stages, Cuts.first(model, stages, TERMINAL, room=len(draws) + 2))
+    before, after = zip(*(program.iterate(0, stored_kwh, path[None, :]) for path in draws), strict=True)
+    return [before[0], *after], program
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_bound_rises_to_the_deterministic_equivalent(seed):
     tree = small_tree(seed, steps=4, branches=3)
-    bounds, optimum = bounds_of(kernels, *tree, rounds=8)[0], deterministic_equivalent(*tree)
+    bounds, optimum = bounds_of(kernels.Program.of, *tree, rounds=8)[0], deterministic_equivalent(*tree)
     assert bounds[0] < optimum
     assert (np.diff(bounds) >= -1e-8).all()
     assert bounds[-1] == pytest.approx(optimum, rel=1e-7, abs=1e-7)
@@ -93,13 +96,51 @@ def test_bound_rises_to_the_deterministic_equivalent(seed):
 @pytest.mark.parametrize("seed", [1, 3])
 def test_reference_passes_reach_it_too(seed):
     model, stages, _ = tree = small_tree(seed, steps=3, branches=2)
-    bounds, cuts = bounds_of(reference, *tree, rounds=2)
+    bounds = bounds_of(reference.Program, *tree, rounds=2)[0]
     # HiGHS keeps a constraint to 1e-7 kWh, which a reserve prices dearly.
     steepest = model.reserve_price if stages.required_kwh.size else 1
     assert bounds[-1] == pytest.approx(deterministic_equivalent(*tree), abs=1e-7 * steepest)
-    cuts = bounds_of(kernels, *tree, rounds=3)[1]
-    knots_kwh, expected = reference.cost_to_go(model, stages, cuts)
-    assert np.interp(knots_kwh, *kernels.cost_to_go(model, stages, cuts)) == pytest.approx(expected)
+    fast = bounds_of(kernels.Program.of, *tree, rounds=3)[1]
+    knots_kwh, expected = reference.Program(model, stages, fast.cuts).cost_to_go(0)
+    assert np.interp(knots_kwh, *knots(model, fast.envelope, 0)) == pytest.approx(expected)
+
+
+def trained(seed):
+    """With more outcomes than a vector has lanes, and more passes than cuts that last."""
+    model, stages, stored_kwh = small_tree(seed, steps=6, branches=19)
+    program = kernels.Program.of(model, stages, Cuts.first(model, stages, TERMINAL, room=62))
+    program.iterate(0, stored_kwh, np.random.default_rng(seed).integers(19, size=(60, 6)))
+    return program
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 18, 23])
+def test_kernel_gives_the_reference_s_bound_under_the_same_cuts(seed):
+    fast, no_passes = trained(seed), np.empty((0, 6), np.int64)
+    model, plain = fast.model, reference.Program(*fast[:3])
+    for step, stored_kwh in enumerate(np.linspace(model.floor_kwh, model.ceiling_kwh, 3), start=1):
+        expected = plain.iterate(step, stored_kwh, no_passes)
+        assert fast.iterate(step, stored_kwh, no_passes) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_cut_that_is_kept_is_the_highest_somewhere(seed):
+    model, _, cuts, *_ = trained(seed)
+    assert cuts.count.max() > 2
+    for count, slope, intercept in zip(*cuts, strict=True):
+        crossings = -np.diff(intercept[:count]) / np.diff(slope[:count])
+        assert (np.diff(slope[:count]) > 0).all()
+        assert (np.diff([model.floor_kwh, *crossings, model.ceiling_kwh]) > -1e-9).all()
+
+
+@pytest.mark.parametrize("compiles", [True, False])
+def test_running_out_of_room_for_cuts_changes_nothing(compiles, monkeypatch):
+    plant, site = Household(), synthetic_site(Household(), step="1h", days=1)
+    roomy = run_once(site, plant, Sddp(), perfect_steps=1)
+    monkeypatch.setattr(controller, "_FIRST_ROOM", 7)
+    monkeypatch.setattr(closed_loop, "compiles", lambda *_: compiles)
+    cramped = run_once(site, plant, Sddp(), perfect_steps=1)
+    np.testing.assert_array_equal(cramped.steps["battery_kw"], roomy.steps["battery_kw"])
+    assert cramped.totals["mean_iterations"] == roomy.totals["mean_iterations"]
 
 
 @pytest.mark.parametrize(("solver", "steps"), [("fast", 24), ("reference", 3)])

@@ -9,7 +9,7 @@ from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import sweep
 from controllers.scenario_approach import kernels as simplex_kernels
-from controllers.sddp import kernels as sddp_kernels
+from controllers.sddp import reference as sddp_reference
 from controllers.solvers.highs import solved
 from controllers.solvers.interior_point import kernels as peak_kernels
 
@@ -94,8 +94,8 @@ def test_also_where_it_steps_in_for_a_compiled_solver(keys, kernels, given_up, t
 
 
 def test_an_arithmetic_error_in_sddp_fails_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(sddp_kernels, "iterate", lambda *_: 1 / 0)
-    run = only_run(tmp_path, VILLA | SDDP)
+    monkeypatch.setattr(sddp_reference.Program, "iterate", lambda *_: 1 / 0)
+    run = only_run(tmp_path, REFERENCE | SDDP)
     assert run.status == "failed" and "ZeroDivisionError" in run.error
 
 
