@@ -19,7 +19,7 @@ from benchmarks.runs import Run
 from benchmarks.timing import Ratio, cpu_seconds
 from controllers import Decision, Observation, Policy, Setting
 from controllers.scenario_mpc import ScenarioMpc
-from controllers.solvers.convex import kernels, reference
+from controllers.solvers.convex import curve_kernels, reference, scenario_kernels
 from controllers.solvers.convex.planner import ConvexPlanner
 from controllers.solvers.convex.problem import Problem
 from controllers.solvers.highs import solved
@@ -98,6 +98,17 @@ class InHighspy(ScenarioMpc):
         return _KeptPlanner(setting, self.aim())
 
 
+CURVES = curve_kernels.Curves.room_for(SCENARIOS, STEPS)
+KINKS = scenario_kernels.room_for_kinks(CURVES)
+
+
+def _first_step(model: StorageModel, problem: Problem) -> float:
+    """With nothing reused from the step before."""
+    curve_kernels.begin(model, problem, 1, CURVES)
+    now = problem.net_kw[0], problem.buy[0], problem.sell[0], problem.stored_kwh
+    return scenario_kernels.first_step(model, CURVES, KINKS, 0, *now, False)
+
+
 def _problems(run: Run) -> tuple[StorageModel, list[Problem]]:
     planner, stored_kwh, problems = (
         ConvexPlanner(run.setting, run.controller.aim()),
@@ -107,7 +118,7 @@ def _problems(run: Run) -> tuple[StorageModel, list[Problem]]:
     for step, forecast in enumerate(run.feed()):
         if forecast.steps == STEPS:
             problems.append(planner.problem(step, stored_kwh, forecast.scenarios(SCENARIOS)))
-            battery_kw = kernels.first_step(planner.model, problems[-1], False)
+            battery_kw = _first_step(planner.model, problems[-1])
             stored_kwh = run.plant.battery.stored_after(stored_kwh, battery_kw, planner.model.hours)
     return planner.model, problems
 
@@ -125,7 +136,7 @@ def measure() -> Iterator[Ratio]:
     run = Run(STUDY)
     model, problems = _problems(run)
     for problem in problems[::96]:
-        kept, ours_kw = KeptProgram(model), kernels.first_step(model, problem, False)
+        kept, ours_kw = KeptProgram(model), _first_step(model, problem)
         np.testing.assert_allclose(kept.cost(problem), kept.cost(problem, ours_kw), atol=1e-6)
 
     def rebuilt(problem: Problem) -> None:
@@ -133,7 +144,7 @@ def measure() -> Iterator[Ratio]:
         assert solved(cp.Problem(cp.Minimize(cost), constraints))
 
     work = f"a `scenario_mpc` decision, `villa`, {SCENARIOS} × {STEPS}"
-    ours = cpu_seconds(lambda: [kernels.first_step(model, each, False) for each in problems])
+    ours = cpu_seconds(lambda: [_first_step(model, each) for each in problems])
     ours /= len(problems)
     warm = "the LP kept in highspy, warm-started"
     yield Ratio(work, warm, ours, _mean_seconds(KeptProgram(model).first_step, problems), at_least=200)
