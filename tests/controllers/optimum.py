@@ -16,8 +16,11 @@ def billed_steps(charge, times):
     return [np.flatnonzero(fits & (period == each)) for each in period[fits].unique()]
 
 
-def least_cost(site, plant):
-    """It takes a converter of constant efficiency, with its dead band. Breaking the reserve is free."""
+def least_cost(site, plant, penalty=None):
+    """It takes a converter of constant efficiency, with its dead band. Breaking the reserve is free.
+
+    `penalty` gives a further cost, from the stored energy and the import in each step.
+    """
     series, timeline, battery, curve = site.period(), site.timeline, plant.battery, plant.converter.curve
     load, pv, hours, prices = series["load"], series["pv"], timeline.hours, plant.prices(timeline, series)
     charge, discharge, bought, sold, shed = (cp.Variable(len(load), nonneg=True) for _ in range(5))
@@ -58,6 +61,7 @@ def least_cost(site, plant):
         sell = max(prices.sell.mean(), 0) * (plant.grid.export_limit_kw != 0)
         cost += missing * prices.buy.mean() / battery.charge_efficiency
         cost -= gained * sell * battery.discharge_efficiency
+    cost += penalty(stored, bought) if penalty else 0
     problem = cp.Problem(cp.Minimize(cost), constraints)
     assert solved(problem, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-8)
     return problem.value

@@ -7,11 +7,11 @@ import numpy as np
 
 from controllers.controller import Observation, Setting
 from controllers.law import Compilable, Seen
-from controllers.solvers.convex import whole_period_kernels as kernels
 from controllers.solvers.convex.curve_kernels import Curves
 from controllers.solvers.convex.laws import MeanLaw, Problems, ScenarioLaw
 from controllers.solvers.convex.problem import Problem
 from controllers.solvers.convex.scenario_kernels import room_for_kinks
+from controllers.solvers.piecewise.schedule import best_schedule
 from controllers.solvers.planner import FALLBACK, NO_BOUND, NoOptimum, Planner, PlannerOptions
 from controllers.solvers.storage_model import NO_RESERVE, paid_sell_price, reserve_kwh, storage_model
 from controllers.solvers.suitability import why_not_convex
@@ -56,18 +56,14 @@ class ConvexPlanner(Planner, Compilable):
         return FALLBACK if battery_kw is None else self.holding(battery_kw, seen)
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        problem = self.problem(0, state.stored_kwh, net_kw[None, :])
-        free_kwh = NO_RESERVE if self.options.keep_limits else reserve_kwh(self.setting, net_kw[None, :])
         if self.options.solver == "fast":
-            if free_kwh.size:
-                # Of the cheapest plans one is the fullest in every step, so all of its reserve comes free.
-                fullest_kwh = kernels.schedule(self.model, problem, True)[1]
-                problem = problem._replace(required_kwh=np.minimum(free_kwh, fullest_kwh[:, None]))
-            schedule_kw = kernels.schedule(self.model, problem, False)[0]
+            schedule_kw = best_schedule(self.setting, self.options.keep_limits, state.stored_kwh, net_kw)
         else:
             from controllers.solvers.convex import reference
 
-            if (solved_kw := reference.schedule(self.model, problem, free_kwh)) is None:
-                raise NoOptimum(NO_BOUND)
-            schedule_kw = solved_kw
+            problem = self.problem(0, state.stored_kwh, net_kw[None, :])
+            free_kwh = NO_RESERVE if self.options.keep_limits else reserve_kwh(self.setting, net_kw[None, :])
+            schedule_kw = reference.schedule(self.model, problem, free_kwh)
+        if schedule_kw is None:
+            raise NoOptimum(NO_BOUND)
         return [Decision(battery_kw=power) for power in schedule_kw.tolist()]

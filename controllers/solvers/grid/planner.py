@@ -12,6 +12,7 @@ from controllers.solvers.grid.law import GridLaw, ReferenceLaw
 from controllers.solvers.grid.problem import Stages
 from controllers.solvers.grid.program import CERTAIN, Program
 from controllers.solvers.grid.window import KEPT_VALUES, steps_served
+from controllers.solvers.piecewise.schedule import best_schedule
 from controllers.solvers.planner import Planner, PlannerOptions
 from controllers.solvers.storage_model import reserve_kwh
 from controllers.solvers.suitability import why_not_one_state
@@ -58,7 +59,12 @@ class GridPlanner(Planner, Compilable):
         return float(self._law.first_step(step, stored_kwh, after, net_kw))
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        return [Decision(battery_kw=power) for power in self.schedule(0, state, net_kw)[0].tolist()]
+        """Exact where `piecewise` can solve it, and else on the grid."""
+        keep_limits, solver = self.options.keep_limits, self.options.solver
+        schedule_kw = best_schedule(self.setting, keep_limits, state.stored_kwh, net_kw, solver)
+        if schedule_kw is None:
+            schedule_kw = self.schedule(0, state, net_kw)[0]
+        return [Decision(battery_kw=power) for power in schedule_kw.tolist()]
 
     def schedule(self, first: int, state: State, net_kw: Array) -> tuple[Array, Array]:
         """The best battery power in the steps from `first` on, and the energy that each of them leaves.
