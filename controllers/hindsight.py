@@ -5,8 +5,12 @@
 
 An import above the limit and a short reserve cost nothing in the accounts, so keeping clear of them can make a
 plan dearer than one that does not. To stay a bound, hindsight keeps these limits only where that is free,
-unless `keep_limits` is set. Where the cost is not convex, it is a bound up to the error of its grid,
-its search for peaks, or the gap of its mixed-integer program (docs/grid-dp.md, docs/tariffs.md).
+unless `keep_limits` is set.
+
+With constant efficiencies and no demand charge it is exact at any prices (`solvers.piecewise`). With a converter's
+loss curve or dead band, or a cost-to-go of too many pieces, it is a bound up to the error of its grid. Under demand
+charges, the search for peaks or the gap of a mixed-integer program may add to that (docs/grid-dp.md,
+docs/tariffs.md).
 
 The office weighs money against comfort, so there it bounds `objective`. A less comfortable run may cost less.
 """

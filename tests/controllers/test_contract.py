@@ -11,6 +11,7 @@ from controllers.hindsight import Hindsight
 from controllers.registry import CONTROLLERS
 from controllers.solvers.choice import planner_for
 from controllers.solvers.grid.planner import GridPlanner
+from controllers.solvers.piecewise.problem import linear_model
 from plants import Storage
 from plants.office import Office
 from plants.registry import PLANTS
@@ -47,7 +48,8 @@ def least_cost(plant_kind, prices, settle):
     plant, site = case(plant_kind, prices, settle)
     setting, hindsight = setting_for(site, plant, Hindsight(), 0), Hindsight()
     cost = minimised(plant, run_once(site, plant, hindsight).totals)
-    if planner_for(setting) is not GridPlanner and plant_kind != "household_with_demand_charge":
+    on_grid = planner_for(setting) is GridPlanner and linear_model(setting, False) is None
+    if not on_grid and plant_kind != "household_with_demand_charge":
         return cost - TOLERANCE * (1 + abs(cost))
     cell_kwh = (plant.battery.ceiling_kwh - plant.battery.floor_kwh) / (hindsight.charge_levels - 1)
     return cost - cell_kwh * max(np.abs(setting.prices.buy).max(), np.abs(setting.prices.sell).max())

@@ -26,13 +26,14 @@ def test_spot_prices_reach_the_mixed_integer_optimum(shared, tmp_path):
     runs = runs_of(shared / "studies" / "spot_prices.toml", tmp_path)
     cost = runs.groupby("controller_kind").cost.min()
     assert (cost.idle, cost.greedy) == pytest.approx((-7.962328, -49.687208), rel=1e-6)
-    assert cost.hindsight == pytest.approx(-66.0168, rel=1e-3)
+    assert cost.hindsight == pytest.approx(-66.016834, abs=1e-6)
     assert cost.min() == cost.hindsight >= -66.0170
     with_no_error = cost.mpc, cost.scenario_mpc
     assert with_no_error == pytest.approx((-66.0168, -66.0168), rel=2e-3)
 
 
-def test_error_on_spot_prices_shrinks_with_the_grid(shared, tmp_path):
+def test_error_on_spot_prices_shrinks_with_the_grid(shared, tmp_path, monkeypatch):
+    monkeypatch.setattr("controllers.solvers.piecewise.schedule.MOST_KNOTS", 4)
     study = study_of(shared, "spot_prices") | {"controller": {"kind": "hindsight"}}
     study["sweep"] = {"controller.charge_levels": [26, 101, 401]}
     del study["forecast"]

@@ -41,7 +41,7 @@ def test_the_reserve_costs_nothing_and_both_solvers_keep_as_much(seed):
     ("planner", "keys"),
     [
         ("ConvexPlanner", {}),
-        ("GridPlanner", {"converter": {"losses": "constant", "rated_kw": 50, "efficiency": 1}}),
+        ("GridPlanner", {"converter": {"losses": "ac", "rated_kw": 50}}),
         ("CappedPlanner", {"tariff": {"demand_charge_per_kw": 0.01, "initial_peak_kw": 5}}),
     ],
 )

@@ -42,8 +42,10 @@ from tests.rigs import run_once, synthetic_site
 
 def planned_cost(planner, setting, net_kw, levels):
     options = PlannerOptions(keep_limits=False, charge_levels=levels)
-    schedule = planner(setting, options).whole_period(setting.plant.initial_state(), net_kw)
-    return cost_of(setting, net_kw, [decision.battery_kw for decision in schedule])
+    planned, state = planner(setting, options), setting.plant.initial_state()
+    if planner is GridPlanner:  # its `whole_period` needs no grid for a linear plant
+        return cost_of(setting, net_kw, planned.schedule(0, state, net_kw)[0])
+    return cost_of(setting, net_kw, [decision.battery_kw for decision in planned.whole_period(state, net_kw)])
 
 
 @pytest.mark.parametrize("seed", range(12))

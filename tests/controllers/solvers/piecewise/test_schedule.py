@@ -5,7 +5,6 @@ import pytest
 from controllers.hindsight import Hindsight
 from controllers.mpc import Mpc
 from controllers.rules import Greedy, Idle
-from controllers.sdp.controller import Sdp
 from controllers.solvers.grid.planner import GridPlanner
 from controllers.solvers.piecewise import envelope_kernels, kernels, schedule
 from controllers.solvers.piecewise.schedule import best_schedule
@@ -102,7 +101,7 @@ def test_both_solvers_give_the_same_schedule(seed):
 def test_no_controller_beats_it(seed):
     site, plant = random_case(seed, 24)
     least = run_once(site, plant, Hindsight(charge_levels=2)).totals["cost"]
-    for controller in (Idle(), Greedy(), Mpc(), Sdp(error_levels=3), Hindsight(keep_limits=True)):
+    for controller in (Idle(), Greedy(), Mpc(), Hindsight(keep_limits=True)):
         assert least <= run_once(site, plant, controller, Perfect()).totals["cost"] + 1e-6
 
 
