@@ -70,10 +70,8 @@ def assert_rules_kept(plant, steps):
 @pytest.mark.parametrize("seed", range(8))
 def test_hindsight_meets_an_independent_optimum(seed, prices, demand):
     site, plant = random_case(seed, prices, demand)
-    on_grid = planner_for(setting_for(site, plant, Hindsight(), 0)).__name__ == "GridPlanner"
     hindsight, least = run_once(site, plant, Hindsight()), least_cost(site, plant)
-    cell_worth = 6 / 1000 * site.series["buy_price"].max()
-    assert -1e-5 < hindsight.totals["cost"] - least < (cell_worth if on_grid else 1e-4)
+    assert -1e-5 < hindsight.totals["cost"] - least < 1e-4
     assert_rules_kept(plant, hindsight.steps)
 
 
@@ -134,7 +132,7 @@ def test_curtailment_gives_spot_prices_the_exact_planners():
         return planner_for(setting_for(site, under_rules(lossy, rules), Mpc(), 0)).__name__
 
     assert [planner(*case) for case in itertools.product((0, 1), (False, True))] == [
-        "GridPlanner", "CappedPlanner", "ConvexPlanner", "DemandChargePlanner",
+        "MixedPlanner", "CappedPlanner", "ConvexPlanner", "DemandChargePlanner",
     ]  # fmt: skip
 
 

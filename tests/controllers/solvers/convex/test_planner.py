@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ from controllers.solvers.convex import (
     kernels,
     reference,
     scenario_kernels,
-    whole_period_kernels,
 )
 from controllers.solvers.convex.planner import ConvexPlanner
 from controllers.solvers.highs import solved
@@ -17,12 +14,12 @@ from controllers.solvers.planner import PlannerOptions
 from tests.controllers.strategies import random_net_kw, random_setting
 
 
-def random_problem(seed, most_scenarios, most_steps, keep_limits=True):
+def random_problem(seed, most_scenarios, most_steps):
     rng = np.random.default_rng(seed)
     steps, scenarios = int(rng.integers(1, most_steps + 1)), int(rng.integers(1, most_scenarios + 1))
     settle = seed % 3 == 0  # such a plan reaches the end of the period
     setting = random_setting(rng, steps + (not settle), settle, rules=seed // 2 * (seed % 2))
-    options = replace(PlannerOptions(terminal_value=rng.choice([0, 0.15])), keep_limits=keep_limits)
+    options = PlannerOptions(terminal_value=rng.choice([0, 0.15]))
     planner = ConvexPlanner(setting, options)
     net_kw = random_net_kw(rng, scenarios, steps)
     return planner.model, planner.problem(0, setting.plant.battery.initial_kwh, net_kw)
@@ -82,10 +79,3 @@ def test_plans_that_share_their_middle_are_those_made_one_by_one():
         ]
         expected_kw = [first_steps(model, each)[0] for each in alone]
         assert first_steps(model, problem, plans=plans) == pytest.approx(expected_kw, abs=1e-9), seed
-
-
-@pytest.mark.parametrize("seed", range(200, 230))
-def test_schedule_attains_the_reference_optimum(seed):
-    model, problem = random_problem(seed, most_scenarios=1, most_steps=40, keep_limits=False)
-    schedule_kw = whole_period_kernels.schedule(model, problem, seed % 2 == 0)[0]
-    assert least_cost(model, problem, schedule_kw) == pytest.approx(least_cost(model, problem), abs=1e-5)
