@@ -5,7 +5,7 @@ the tails are normal, with the members' standard deviation. Copula scenarios fol
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
 from forecasts.parameters import Array
@@ -20,22 +20,32 @@ def even_levels(count: int) -> Array:
     return np.arange(1, count + 1) / (count + 1)
 
 
-def quantiles_of(ordered: Array, levels: ArrayLike) -> Array:
-    """Shaped (..., levels)."""
-    count, wanted = ordered.shape[-1], np.asarray(levels, dtype=float)
+def quantile_places(count: int, levels: ArrayLike) -> tuple[NDArray[np.int64], Array, Array]:
+    """Where each level lies among `count` members.
+
+    That is the member below it, its share of the way to the next, and how many standard deviations it lies past
+    the outer members.
+    """
+    wanted = np.asarray(levels, dtype=float)
     inside = np.clip(wanted, 1 / (count + 1), count / (count + 1))
     position = np.clip(inside * (count + 1) - 1, 0, count - 1)
-    below = position.astype(int)
+    below = position.astype(np.int64)
+    return below, position - below, ndtri(wanted) - ndtri(inside)
+
+
+def quantiles_of(ordered: Array, levels: ArrayLike) -> Array:
+    """Shaped (..., levels)."""
+    count = ordered.shape[-1]
+    below, share, beyond = quantile_places(count, levels)
     lower, upper = ordered[..., below], ordered[..., np.minimum(below + 1, count - 1)]
-    values = lower + (position - below) * (upper - lower)
-    if (inside != wanted).any():
+    values = lower + share * (upper - lower)
+    if beyond.any():
         # Taken about a member, the deviation of equal members is exactly zero.
-        tail = (ordered - ordered[..., :1]).std(axis=-1, keepdims=True)
-        values += (ndtri(wanted) - ndtri(inside)) * tail
+        values += beyond * (ordered - ordered[..., :1]).std(axis=-1, keepdims=True)
     return values
 
 
-def random_ranks(members: Array, actual: Array, uniform: Array) -> Array:
+def random_ranks(members: np.ndarray, actual: np.ndarray, uniform: Array) -> Array:
     """How many members lie below the outcome, plus a fraction; ties share their places by `uniform`.
 
     For an outcome that is like one more member, this is uniform between 0 and M + 1.

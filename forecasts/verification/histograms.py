@@ -1,5 +1,7 @@
 """Calibration of single steps: ranks, the probability integral transform (PIT), and Z = Φ⁻¹(PIT)."""
 
+from bisect import bisect_left
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,10 +72,13 @@ def consistency_bars(cases: int, bins: int, *, level: float = 0.9) -> tuple[int,
     """
     if cases < 0 or bins < 1 or not 0 < level < 1:
         raise ValueError(f"need cases ≥ 0, bins ≥ 1 and 0 < level < 1, not {cases}, {bins} and {level}")
-    reach = 10 * int(np.sqrt(cases / bins) + 2)
-    counts = np.arange(max(cases // bins - reach, 0), min(cases // bins + reach, cases) + 1)
-    low, high = np.searchsorted(bdtr(counts, cases, 1 / bins), [(1 - level) / 2, (1 + level) / 2])
-    return int(counts[low]), int(counts[high])
+    low, high = (_binomial_quantile(int(cases), 1 / bins, (1 + side * level) / 2) for side in (-1, 1))
+    return low, high
+
+
+@lru_cache(maxsize=4096)  # the feeds of a study all ask for the same
+def _binomial_quantile(trials: int, chance: float, level: float) -> int:
+    return bisect_left(range(trials), level, key=lambda count: bdtr(count, trials, chance))
 
 
 def powers_of(scores: Array) -> Array:

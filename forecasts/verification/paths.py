@@ -12,8 +12,11 @@ from forecasts.parameters import Array
 from forecasts.scenarios.distribution import random_ranks
 from forecasts.verification.cases import chosen, require_finite
 from forecasts.verification.histograms import Counts, bin_of
+from forecasts.verification.tally_kernels import add_pre_ranks
 
 AUTOCORRELATION_BINS = 20
+_BATCH_VALUES = 2**14
+"""Paths are transformed in batches that fit the processor's cache."""
 
 
 def path_histograms(
@@ -27,14 +30,13 @@ def path_histograms(
             "give (cases, scenarios, steps) and (cases, steps)"
         )
     mask, count = chosen(where, outcome.shape), forecast.shape[1]
-    pre_ranks = []
-    for case in np.flatnonzero(mask.any(axis=1)):
-        steps = mask[case]
-        require_finite(scenarios=forecast[case][:, steps], actual=outcome[case, steps])
-        paths = np.vstack([outcome[case], forecast[case]])[:, steps]
-        ranks = (paths[:, None] <= paths).sum(axis=0)
-        pre_ranks.append([ranks.sum(axis=1), ((count + 1 - ranks) * (ranks - 1)).sum(axis=1)])
-    stacked = np.array(pre_ranks)
+    cases = mask.any(axis=1)
+    paths = np.empty((len(outcome), outcome.shape[1], count + 1))
+    paths[..., 0], paths[..., 1:] = outcome, forecast.mT
+    paths = paths[mask]
+    require_finite(scenarios=paths[:, 1:], actual=paths[:, 0])
+    stacked = np.zeros((np.count_nonzero(cases), 2, count + 1), dtype=np.int64)
+    add_pre_ranks(paths, (np.cumsum(cases) - 1).repeat(mask.sum(axis=1)), stacked)
     uniform = np.random.default_rng(seed).random(stacked.shape[:2])
     average, depth = random_ranks(stacked[..., 1:], stacked[..., 0], uniform).astype(int).T
     return np.bincount(average, minlength=count + 1), np.bincount(depth, minlength=count + 1)
@@ -64,8 +66,12 @@ def autocorrelation(paths: ArrayLike) -> Array:
         raise ValueError(f"`paths` is shaped {values.shape}; give (..., steps)")
     if not np.isfinite(values).all():
         raise ValueError("`paths` has missing or infinite values; leave those paths out")
-    steps, power = values.shape[-1], _spectra(values)
-    return np.fft.irfft(power.mean(axis=0))[:steps] if len(power) else np.full(steps, np.nan)
+    steps = values.shape[-1]
+    rows, power, varying = values.reshape(-1, steps), np.zeros(steps + 1), 0
+    for batch in np.array_split(rows, min(-(-rows.size // _BATCH_VALUES), len(rows))):
+        spectra = _spectra(batch)
+        power, varying = power + spectra.sum(axis=0), varying + len(spectra)
+    return np.fft.irfft(power / varying)[:steps] if varying else np.full(steps, np.nan)
 
 
 def autocorrelation_histograms(paths: Array) -> Counts:

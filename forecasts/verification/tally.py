@@ -3,15 +3,47 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr, ndtri
 
 from forecasts.parameters import Array
-from forecasts.scenarios.distribution import DECILES, SCORE_LIMIT, normal_scores, quantiles_of, random_ranks
-from forecasts.verification.decomposition import interval_terms, reliability_and_potential
+from forecasts.scenarios.distribution import DECILES, SCORE_LIMIT, quantile_places
+from forecasts.verification.decomposition import reliability_and_potential
 from forecasts.verification.histograms import PIT_BINS, Z_BINS, bin_of, powers_of
-from forecasts.verification.scores import pinball_losses
+from forecasts.verification.tally_kernels import SUMS, add_cases
 
 _BATCH_VALUES = 2**16
+
+
+class _ByOffset:
+    """Sums over issues of one size that serve equally many steps, for each step after the issue."""
+
+    def __init__(self, size: int, serves: int, leads: int, rank_bins: int) -> None:
+        self.key, self.reach = (size, serves), serves - 1 + leads
+        self.deciles = DECILES, *quantile_places(size, DECILES)
+        widths = {"scores": len(SUMS), "intervals": 2 * (size + 1), "z_powers": 4}
+        self.sums = {name: np.zeros((self.reach, width)) for name, width in widths.items()}
+        for name, bins in {"ranks": rank_bins, "pit": PIT_BINS, "z": Z_BINS}.items():
+            self.sums[name] = np.zeros((self.reach, bins), dtype=np.int64)
+
+    def add(self, ordered: Array, actual: Array, reference: Array, counted: np.ndarray, ties: Array) -> None:
+        """The arrays are shaped (issues, offsets), and `ordered` has the members along a further axis."""
+        sums, (ranks, levels, beyond) = self.sums, np.zeros((3, *actual.shape))
+        cases = ordered, actual, reference, counted, ties
+        add_cases(*cases, *self.deciles, sums["scores"], sums["intervals"], ranks, levels, beyond)
+        z = np.where(counted, np.clip(ndtri(levels) + beyond, -SCORE_LIMIT, SCORE_LIMIT), 0.0)
+        sums["z_powers"] += powers_of(z).sum(axis=0)
+        shares = {"ranks": ranks / (ordered.shape[-1] + 1), "pit": ndtr(z), "z": 0.5 + z / (2 * SCORE_LIMIT)}
+        for name, share in shares.items():
+            histogram, bins = sums[name].ravel(), sums[name].shape[1]
+            cells = np.arange(0, len(histogram), bins) + bin_of(share, bins)
+            np.add.at(histogram, cells[counted], 1)
+
+    def by_lead(self) -> dict[str, Array]:
+        _, serves = self.key
+        return {
+            name: sliding_window_view(each, serves, axis=0).sum(axis=-1) for name, each in self.sums.items()
+        }
 
 
 class Tally:
@@ -28,6 +60,7 @@ class Tally:
         self._leads, self._ties = leads, ties
         self._rank_bins = 0
         self._waiting: dict[tuple[int, int], list[tuple[int, Array]]] = defaultdict(list)
+        self._latest: _ByOffset | None = None
         self._sums: dict[str, Array] = {}
         self._intervals: dict[int, Array] = {}
         """For each size of ensemble, the cases and then the sums of `interval_terms`."""
@@ -44,6 +77,7 @@ class Tally:
         """Each statistic's sum over the cases, with the leads along the first axis."""
         for key in list(self._waiting):
             self._count(*key)
+        self._settle()
         parts = np.zeros((2, self._leads))
         for sums in self._intervals.values():
             cases = sums[:, 0]
@@ -51,44 +85,25 @@ class Tally:
         return self._sums | {"reliability": parts[0], "potential": parts[1]}
 
     def _count(self, size: int, serves: int) -> None:
-        batch = self._waiting.pop((size, serves))
-        reach = serves - 1 + self._leads
+        if self._latest is None or self._latest.key != (size, serves):
+            self._settle()
+            self._latest = _ByOffset(size, serves, self._leads, self._rank_bins)
+        batch, reach = self._waiting.pop((size, serves)), self._latest.reach
         ordered = np.zeros((len(batch), reach, size))
         for row, (_, members) in zip(ordered, batch, strict=True):
             row[: members.shape[1]] = members.T[:reach]
         ordered.sort(axis=-1)
         valid = np.array([step for step, _ in batch])[:, None] + np.arange(reach)
         actual, reference, counted = (series.take(valid, mode="clip") for series in self._series)
-        counted = counted & (valid < len(self._series[0]))
-        weight = counted.astype(float)
+        counted &= valid < len(self._series[0])
+        self._latest.add(ordered, actual, reference, counted, self._ties.random(actual.shape))
 
-        def by_lead(by_offset: np.ndarray) -> Array:
-            return np.sum([by_offset[age : age + self._leads] for age in range(serves)], axis=0)
-
-        def total(values: Array) -> Array:
-            return by_lead(np.einsum("io,io...->o...", weight, values))
-
-        def histogram(probabilities: Array, bins: int) -> Array:
-            cells = np.arange(reach) * bins + bin_of(probabilities, bins)
-            return by_lead(np.bincount(cells[counted], minlength=reach * bins).reshape(reach, bins))
-
-        error = (ordered - actual[..., None]).mean(axis=-1)
-        deciles = quantiles_of(ordered, DECILES)
-        ranks = random_ranks(ordered, actual, self._ties.random(actual.shape))
-        scores = normal_scores(ordered, actual, ranks)
-        sums = {
-            "cases": total(weight),
-            "error": total(error),
-            "absolute_error": total(np.abs(error)),
-            "squared_error": total(error**2),
-            "reference": total(np.where(counted, reference, 0.0)),
-            "pinball": total(pinball_losses(deciles, actual, DECILES)),
-            "covered": total((deciles[..., 0] <= actual) & (actual <= deciles[..., -1])),
-            "z_powers": total(powers_of(scores)),
-            "ranks": histogram(ranks / (size + 1), self._rank_bins),
-            "pit": histogram(ndtr(scores), PIT_BINS),
-            "z": histogram(0.5 + scores / (2 * SCORE_LIMIT), Z_BINS),
-        }
-        self._sums = {name: self._sums.get(name, 0) + values for name, values in sums.items()}
-        intervals = np.column_stack([sums["cases"], total(interval_terms(ordered, actual))])
+    def _settle(self) -> None:
+        """Move the latest sums by offset into those by lead."""
+        if self._latest is None:
+            return
+        (size, _), sums, self._latest = self._latest.key, self._latest.by_lead(), None
+        sums |= dict(zip(SUMS, sums.pop("scores").T, strict=True))
+        intervals = np.column_stack([sums["cases"], sums.pop("intervals")])
         self._intervals[size] = self._intervals.get(size, 0) + intervals
+        self._sums = {name: self._sums.get(name, 0) + values for name, values in sums.items()}

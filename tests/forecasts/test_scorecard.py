@@ -8,9 +8,16 @@ from forecasts.verification.paths import autocorrelation_histograms
 from tests.forecasts.rigs import at_lead, feed_of, is_flat, site_of, source, synthetic, timeline
 
 
-@pytest.mark.parametrize("update", ["1h", "5h", "30d"])
-def test_each_lead_matches_the_plain_functions_on_what_controllers_got(update):
-    feed = feed_of(synthetic(), source("ensemble", update=update), horizon=30)
+@pytest.mark.parametrize(
+    "forecasts",
+    [
+        *(source("ensemble", update=update) for update in ("1h", "5h", "30d")),
+        source("climatology", window_days=4),
+    ],
+)
+def test_each_lead_matches_the_plain_functions_on_what_controllers_got(forecasts):
+    """With four members, the outer deciles lie in the tails."""
+    feed = feed_of(synthetic(), forecasts, horizon=30)
     by_lead = score_feed(feed).by_lead
     assert list(by_lead) == list(COLUMNS)
     for lead in (0, 7, 29):
