@@ -1,73 +1,35 @@
 """All the forecasts that a run gets, from a fitted source through the pipeline."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+from uuid import UUID, uuid4
 
 import numpy as np
 
 from forecasts.calibrations.calibration import Calibration, Correction
-from forecasts.error_scaling import scale_errors
 from forecasts.forecast import Forecast, Issue, NetEnsemble
+from forecasts.issuing import CalibratedForecasts, Stack, issue_stacks
 from forecasts.numerics.random_streams import stream
 from forecasts.parameters import Array, DataError
 from forecasts.pipeline import Pipeline
-from forecasts.scaling import Bounded, ScaledForecasts
+from forecasts.scaling import ScaledForecasts
 from forecasts.scenarios.copula import Copula, ExponentialCopula, fit_copula
 from forecasts.scenarios.distribution import normal_scores, random_ranks
-from forecasts.scenarios.resizing import resized_paths, resized_quantiles
 from forecasts.site.site import Site
 from forecasts.sources.source import Forecaster, Steps
-from forecasts.stretch import Stretch
+from forecasts.stretch import Stretch, joined_means
 
-KEPT_BYTES = 16 * 2**20
-"""A feed keeps this much of its first issues. Later ones are made again in each run, so memory stays flat."""
+KEPT_BYTES = 80 * 2**20
+"""A feed keeps this much of its first issues: a year of quarter-hours with 50 members, issued every 6 hours.
+Later ones are made again in each run that needs their members, so memory stays flat."""
+KEPT_MEAN_BYTES = 32 * 2**20
+"""Likewise for their means, of which this holds over 20 such years."""
+STRETCH_BYTES = 16 * 2**20
+"""A stretch has no more of scenarios, unless one issue does."""
 COPULA_DAYS = 60
 """A fitted copula learns from the forecasts of this many days before the period."""
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The calibrated forecasts of one series."""
-
-    scaled: ScaledForecasts
-    correction: Correction | None = None
-    keeps_paths: bool = True
-    """Whether the correction, if there is one, leaves members what they are."""
-
-    @property
-    def paths(self) -> bool:
-        return self.scaled.forecaster.paths and self.keeps_paths
-
-    def at(self, index: int) -> Bounded:
-        forecast = self.scaled.at(index)
-        if self.correction is None:
-            return forecast
-        members = self.correction.apply(int(self.scaled.issues[index]), forecast.members)
-        return forecast.limited(members) if self.keeps_paths else forecast.replaced(members)
-
-
-@lru_cache(maxsize=16)
-def _shuffled(count: int) -> Steps:
-    """An order that is all but uncorrelated with the ascending one."""
-    orders = np.random.default_rng(count).permuted(np.tile(np.arange(count), (64, 1)), axis=1)
-    return orders[np.abs(orders @ (np.arange(count) - (count - 1) / 2)).argmin()]
-
-
-def _spread_over(forecast: Bounded, count: int, paths: bool, shuffle: bool) -> Array:
-    """`count` members with the forecast's mean, or its only one.
-
-    The load's quantiles are shuffled, as load and PV err independently.
-    """
-    members = forecast.members
-    if len(members) == 1:
-        return members
-    if paths:
-        return resized_paths(members, count)
-    if len(members) < count:
-        members = forecast.limited(resized_quantiles(members, count)).members
-    return members[_shuffled(count)] if shuffle else members
 
 
 @dataclass(frozen=True)
@@ -75,7 +37,7 @@ class Feed:
     """Immutable, and shared by all runs with the same site, forecast keys, horizon and seed."""
 
     site: Site
-    parts: tuple[_Part, ...]
+    parts: tuple[CalibratedForecasts, ...]
     issues: Steps
     horizon: int
     seed: int
@@ -84,20 +46,25 @@ class Feed:
     copula: Copula | None = None
     daytime_only: bool = False
     """Whether its scores leave out the night."""
-    kept: tuple[NetEnsemble, ...] = ()
+    kept: tuple[Stack, ...] = ()
+    kept_means: Stretch | None = None
+    id: UUID = field(default_factory=uuid4, init=False, compare=False)
+    """The same in every copy that is unpickled, so that a worker finds what it drew for an earlier batch."""
 
     @property
     def first(self) -> int:
         """The index of the issue at step 0."""
         return int(np.searchsorted(self.issues, 0))
 
+    @property
+    def kept_bytes(self) -> int:
+        return sum(each.nbytes for each in (*self.kept, *(self.kept_means or ())))
+
     def issued(self) -> Iterator[tuple[Issue, int]]:
         """Each issue of the period, with the step at which the next takes over."""
-        timeline, first = self.site.timeline, self.first
-        starts, paths = self.issues[first:].tolist(), all(part.paths for part in self.parts)
-        for count, (start, stop) in enumerate(zip(starts, [*starts[1:], timeline.steps], strict=True)):
-            ensemble = self.kept[count] if count < len(self.kept) else self.net_ensemble(first + count)
-            yield Issue(start, timeline.minute_at(start), ensemble, self.seed, self.copula, paths), stop
+        for stack in self._stacks():
+            for place, stop in enumerate(stack.starts[1:].tolist()):
+                yield self._issue_of(stack, place, self.id), stop
 
     def __iter__(self) -> Iterator[Forecast]:
         """The forecast for each step of the period."""
@@ -108,57 +75,74 @@ class Feed:
                 steps = min(self.horizon, period - now)
                 yield Forecast(issue, now, steps, net_kw[now : now + min(self.perfect_steps, steps)].copy())
 
-    def stretches(self, scenarios: int = 0) -> Iterator[Stretch]:
-        """The whole period, with each issue's `mean` and `scenarios`, in as few pieces as memory allows."""
-        issues, size = [], 0
-        for issue, stop in self.issued():
-            issues.append(issue)
-            size += 8 * len(issue.mean) * (scenarios + len(issue.members))
-            if size > KEPT_BYTES or stop == self.site.timeline.steps:
-                drawn = [each.scenarios(scenarios).T for each in issues] if scenarios else []
-                rows = np.cumsum([0, *(len(each.mean) for each in issues)])
-                yield Stretch(
-                    np.array([*(each.step for each in issues), stop]),
-                    rows,
-                    np.concatenate([each.mean for each in issues]),
-                    np.ascontiguousarray(np.concatenate(drawn)) if drawn else np.empty((rows[-1], 0)),
-                )
-                issues, size = [], 0
-
     def at(self, step: int, earlier: Forecast | None = None) -> Forecast:
         """The forecast for one step. It shares the issue of an earlier one, if that still serves."""
-        timeline, index = self.site.timeline, int(self.issues.searchsorted(step, "right")) - 1
-        start, count = int(self.issues[index]), index - self.first
-        if earlier and earlier.issue.step == start:
+        index = int(self.issues.searchsorted(step, "right")) - 1
+        if earlier and earlier.issue.step == self.issues[index]:
             issue = earlier.issue
         else:
-            ensemble = self.kept[count] if count < len(self.kept) else self.net_ensemble(index)
-            paths = all(part.paths for part in self.parts)
-            issue = Issue(start, timeline.minute_at(start), ensemble, self.seed, self.copula, paths)
-        steps = min(self.horizon, timeline.steps - step)
-        return Forecast(
-            issue, step, steps, self.site.actual("net", step, min(self.perfect_steps, steps)).copy()
-        )
+            past = bisect_right(self.kept, step, key=lambda stack: stack.starts[-1])
+            made = issue_stacks(self.parts, self.error_scale, range(index, index + 1))
+            stack = self.kept[past] if past < len(self.kept) else next(made)
+            issue = self._issue_of(stack, int(stack.starts.searchsorted(step, "right")) - 1, self.id)
+        steps = min(self.horizon, self.site.timeline.steps - step)
+        measured_kw = self.site.actual("net", step, min(self.perfect_steps, steps)).copy()
+        return Forecast(issue, step, steps, measured_kw)
 
-    def net_ensemble(self, index: int) -> NetEnsemble:
-        """Load less PV, member by member, as issued at step `issues[index]`."""
-        forecasts = [part.at(index) for part in self.parts]
-        count = max(len(forecast.members) for forecast in forecasts)
-        now, steps = int(self.issues[index]), forecasts[0].members.shape[1]
-        targets = [part.scaled.forecaster.target for part in self.parts]
-        if self.error_scale != 1:
-            actuals = np.array([self.site.actual(target, now, steps) for target in targets])
-            forecasts = scale_errors(forecasts, actuals, self.error_scale)
-        net_kw, low_kw, high_kw = np.zeros((count, steps)), np.zeros(steps), np.zeros(steps)
-        for part, target, forecast in zip(self.parts, targets, forecasts, strict=True):
-            members, low, high = forecast
-            sign = -1.0 if target == "pv" else 1.0
-            net_kw += sign * _spread_over(forecast, count, part.paths, shuffle=target == "load")
-            certain = members.min(axis=0) == members.max(axis=0)
-            low_kw += np.where(certain, sign * members[0], min(sign * low, sign * high))
-            high_kw += np.where(certain, sign * members[0], max(sign * low, sign * high))
-        net_kw.flags.writeable = False
-        return NetEnsemble(net_kw, low_kw, high_kw)
+    def stretches(self, scenarios: int = 0) -> Iterator[Stretch]:
+        """The whole period in consecutive pieces, with each issue's `mean` and `scenarios`."""
+        if scenarios or self.kept_means is None:
+            stacks = self._stacks()
+        else:
+            yield self.kept_means.read_only()
+            stacks = self._made_from(self.kept_means.starts[-1])
+        for stack in stacks:
+            issue_bytes = 8 * max(scenarios, 1) * stack.ensemble.members.shape[2]
+            for piece in stack.split(max(STRETCH_BYTES // issue_bytes, 1)):
+                yield self._stretch_of(piece, scenarios)
+
+    def keeping_issues(self, observe: Callable[[Issue, int], None] | None = None) -> "Feed":
+        """The same feed, with as much kept as may be. `observe` gets all that `issued` gives, as it is made."""
+        kept, means, size, mean_size = [], [], 0, 0
+        for stack in self._stacks():
+            size, mean_size = size + stack.nbytes, mean_size + stack.ensemble.low_kw.nbytes
+            if size <= KEPT_BYTES:
+                kept.append(stack)
+            if mean_size <= KEPT_MEAN_BYTES:
+                means.append(self._stretch_of(stack, 0))
+            elif observe is None:
+                break
+            if observe:
+                for place, stop in enumerate(stack.starts[1:].tolist()):
+                    observe(self._issue_of(stack, place, None), stop)
+        return replace(self, kept=tuple(kept), kept_means=joined_means(means) if means else None)
+
+    def _stacks(self) -> Iterator[Stack]:
+        yield from self.kept
+        yield from self._made_from(self.kept[-1].starts[-1] if self.kept else 0)
+
+    def _made_from(self, step: int) -> Iterator[Stack]:
+        if indices := range(np.searchsorted(self.issues, step), len(self.issues)):
+            yield from issue_stacks(self.parts, self.error_scale, indices)
+
+    def _issue_of(self, stack: Stack, place: int, feed_id: UUID | None) -> Issue:
+        start, paths = int(stack.starts[place]), all(part.paths for part in self.parts)
+        ensemble = NetEnsemble(*[each[place] for each in stack.ensemble])
+        for array in ensemble:
+            array.flags.writeable = False
+        minute = self.site.timeline.minute_at(start)
+        return Issue(start, minute, ensemble, self.seed, self.copula, paths, feed_id=feed_id)
+
+    def _stretch_of(self, stack: Stack, scenarios: int) -> Stretch:
+        (starts, ensemble), timeline = stack, self.site.timeline
+        issues, members, steps = ensemble.members.shape
+        mean_kw = (np.add.reduce(ensemble.members, axis=1) / members).ravel()
+        scenarios_kw = np.empty((len(mean_kw), 0))
+        if scenarios:
+            minutes = timeline.origin + starts[:-1] * timeline.minutes
+            paths = ensemble.scenarios(scenarios, self.copula, self.seed, minutes, self.id)
+            scenarios_kw = paths.mT.reshape(len(mean_kw), -1)
+        return Stretch(starts, steps * np.arange(issues + 1), mean_kw, scenarios_kw).read_only()
 
 
 def _issue_steps(forecasters: tuple[Forecaster, ...], period: int) -> Steps:
@@ -180,15 +164,19 @@ def _past_scores(feed: Feed, steps: int) -> Array:
             'forecast.sampling = "fitted_copula" found no forecast before site.start to learn from; '
             'start later, shorten forecast.update, or set forecast.sampling = "copula"'
         )
-    scores = np.full((len(recent), steps), np.nan)
-    for row, index in zip(scores, recent, strict=True):
-        now = int(feed.issues[index])
-        ordered = np.sort(feed.net_ensemble(index).members.T[:-now], axis=1)
-        actual = feed.site.actual("net", now, len(ordered))
-        ties = stream(feed.seed, "copula ties", timeline.minute_at(now)).random(len(actual))
-        known = normal_scores(ordered, actual, random_ranks(ordered, actual, ties))
-        row[: len(known)] = np.where(ordered[:, 0] < ordered[:, -1], known, np.nan)
-    return scores
+    scores = []
+    for starts, ensemble in issue_stacks(feed.parts, feed.error_scale, recent):
+        ordered = np.array(ensemble.members.mT, order="C")
+        ordered.sort()
+        reach = ordered.shape[1]
+        valid = starts[:-1, None] + np.arange(reach)
+        actual = feed.site.past("net", 0).take(timeline.history + valid, mode="clip")
+        minutes = map(timeline.minute_at, starts[:-1].tolist())
+        ties = np.array([stream(feed.seed, "copula ties", minute).random(reach) for minute in minutes])
+        known = (valid < 0) & (ordered[..., 0] < ordered[..., -1])
+        rows = np.where(known, normal_scores(ordered, actual, random_ranks(ordered, actual, ties)), np.nan)
+        scores.append(np.pad(rows, ((0, 0), (0, steps - reach)), constant_values=np.nan))
+    return np.concatenate(scores)
 
 
 class Learnt(NamedTuple):
@@ -214,12 +202,12 @@ def _source_feed(
     issues = _issue_steps(forecasters, period)
     lengths = np.minimum(np.append(issues[1:], period) - 1 + horizon, period) - issues
     scaled = (ScaledForecasts(site, each, seed, spread_scale, issues, lengths) for each in forecasters)
-    return Feed(site, tuple(_Part(each) for each in scaled), issues, horizon, seed)
+    return Feed(site, tuple(CalibratedForecasts(each) for each in scaled), issues, horizon, seed)
 
 
 def _calibrated(feed: Feed, calibration: Calibration, corrections: tuple[Correction | None, ...]) -> Feed:
     parts = (
-        part if correction is None else _Part(part.scaled, correction, calibration.keeps_paths)
+        part if correction is None else CalibratedForecasts(part.scaled, correction, calibration.keeps_paths)
         for part, correction in zip(feed.parts, corrections, strict=True)
     )
     return replace(feed, parts=tuple(parts))
@@ -244,6 +232,31 @@ def learn(
     return Learnt(corrections, fit_copula(_past_scores(_calibrated(feed, calibration, corrections), steps)))
 
 
+def lazy_feed(
+    site: Site,
+    forecasters: tuple[Forecaster, ...],
+    pipeline: Pipeline,
+    calibration: Calibration,
+    horizon: int,
+    seed: int,
+    learnt: Learnt | None = None,
+) -> Feed:
+    """A feed that keeps no issue yet. `learnt` is what `learn` gives for these arguments, if the caller has it."""
+    if learnt is None and learns(pipeline, calibration):
+        learnt = learn(site, forecasters, pipeline, calibration, horizon, seed)
+    corrections, copula = learnt or Learnt((None,) * len(forecasters))
+    if copula is None and pipeline.sampling != "members":
+        copula = ExponentialCopula(pipeline.correlation**site.timeline.hours)
+    feed = _source_feed(site, forecasters, pipeline.spread_scale, horizon, seed)
+    return replace(
+        _calibrated(feed, calibration, corrections),
+        error_scale=pipeline.error_scale,
+        perfect_steps=pipeline.perfect_steps,
+        copula=copula,
+        daytime_only=pipeline.scored_hours == "daytime",
+    )
+
+
 def build_feed(
     site: Site,
     forecasters: tuple[Forecaster, ...],
@@ -253,24 +266,5 @@ def build_feed(
     seed: int,
     learnt: Learnt | None = None,
 ) -> Feed:
-    """`learnt` is what `learn` gives for these arguments, if the caller has it already."""
-    if learnt is None and learns(pipeline, calibration):
-        learnt = learn(site, forecasters, pipeline, calibration, horizon, seed)
-    corrections, copula = learnt or Learnt((None,) * len(forecasters))
-    if copula is None and pipeline.sampling != "members":
-        copula = ExponentialCopula(pipeline.correlation**site.timeline.hours)
-    feed = _source_feed(site, forecasters, pipeline.spread_scale, horizon, seed)
-    feed = replace(
-        _calibrated(feed, calibration, corrections),
-        error_scale=pipeline.error_scale,
-        perfect_steps=pipeline.perfect_steps,
-        copula=copula,
-        daytime_only=pipeline.scored_hours == "daytime",
-    )
-    kept, size = [], 0
-    for issue, _ in feed.issued():
-        size += issue.members.nbytes + 2 * issue.ensemble.low_kw.nbytes
-        if size > KEPT_BYTES:
-            break
-        kept.append(issue.ensemble)
-    return replace(feed, kept=tuple(kept))
+    """A feed that is ready for runs."""
+    return lazy_feed(site, forecasters, pipeline, calibration, horizon, seed, learnt).keeping_issues()

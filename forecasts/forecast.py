@@ -1,15 +1,18 @@
 """A forecast of net load (load less PV, in kW) as a controller gets it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from forecasts.numerics.random_streams import Minutes
 from forecasts.parameters import Array
 from forecasts.scenarios.copula import Copula, values_at
+from forecasts.scenarios.recent_paths import VALUES
 
 
 class NetEnsemble(NamedTuple):
@@ -18,6 +21,34 @@ class NetEnsemble(NamedTuple):
     low_kw: Array
     """Each step's physical limits."""
     high_kw: Array
+
+    def scenarios(
+        self, count: int, copula: Copula | None, seed: int, minute: Minutes, feed_id: UUID | None
+    ) -> Array:
+        """At least `count` paths, shaped (paths, steps) and stored step by step; for several issues, a stack.
+
+        What a copula draws for a feed is kept for that feed's later runs.
+        """
+        available, steps = self.members.shape[-2:]
+        if available == 1:
+            return np.repeat(self.members.mT, count, axis=-1).mT
+        if copula is None:
+            if count > available:
+                raise ValueError(
+                    f"{count} scenarios were asked of {available} members; "
+                    'lower controller.scenarios or set forecast.sampling = "copula"'
+                )
+            return np.array(self.members[..., :count, :].mT, order="C").mT
+
+        def draw() -> Array:
+            return values_at(copula.scores(seed, minute, count, steps), *self)
+
+        key = feed_id, np.shape(minute), np.asarray(minute).tobytes(), None if copula.nests_exactly else count
+        return VALUES.at_least(count, key, draw) if feed_id else draw()
+
+    def quantiles(self, levels: Array) -> Array:
+        scores = ndtri(np.clip(levels, 1e-9, 1 - 1e-9))
+        return values_at(np.broadcast_to(scores[:, None], (len(scores), self.members.shape[1])), *self)
 
 
 @dataclass(frozen=True)
@@ -38,6 +69,8 @@ class Issue:
     paths: bool = True
     """Whether a member is a path through time. If not, members only give each step's distribution."""
     _drawn: dict[int, Array] = field(default_factory=dict, repr=False)
+    feed_id: UUID | None = None
+    """With it, the runs of a feed share the scenarios and quantiles of its issues."""
 
     @property
     def members(self) -> Array:
@@ -49,27 +82,18 @@ class Issue:
 
     def quantiles(self, levels: ArrayLike) -> Array:
         """Shaped (levels, steps), from the distribution that copula scenarios follow."""
-        scores = ndtri(np.clip(np.atleast_1d(np.asarray(levels, dtype=float)), 1e-9, 1 - 1e-9))
-        return values_at(np.repeat(scores[:, None], self.members.shape[1], axis=1), *self.ensemble)
+        wanted = np.atleast_1d(np.asarray(levels, dtype=float))
+        compute = partial(self.ensemble.quantiles, wanted)
+        if self.feed_id is None:
+            return compute()
+        return VALUES.at_least(len(wanted), (self.feed_id, self.minute, wanted.tobytes()), compute).copy("K")
 
     def scenarios(self, count: int) -> Array:
         """Shaped (count, steps) and stored step by step. Fewer scenarios are the first of more."""
         if count not in self._drawn:
-            self._drawn[count] = _read_only(self._draw(count))
+            paths = self.ensemble.scenarios(count, self.copula, self.seed, self.minute, self.feed_id)
+            self._drawn[count] = _read_only(np.asfortranarray(paths[:count]))
         return self._drawn[count]
-
-    def _draw(self, count: int) -> Array:
-        available, steps = self.members.shape
-        if available == 1:
-            return np.repeat(self.members.T, count, axis=1).T
-        if self.copula is not None:
-            return values_at(self.copula.scores(self.seed, self.minute, count, steps), *self.ensemble)
-        if count > available:
-            raise ValueError(
-                f"{count} scenarios were asked of {available} members; "
-                'lower controller.scenarios or set forecast.sampling = "copula"'
-            )
-        return np.array(self.members[:count], order="F")
 
 
 def _read_only(array: Array) -> Array:

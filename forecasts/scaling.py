@@ -1,6 +1,7 @@
 """The source's forecasts of one series, with their spread scaled: what a calibration learns from."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -13,26 +14,41 @@ from forecasts.sources.source import Forecaster, Steps
 
 
 class Bounded(NamedTuple):
-    """Members in kW, shaped (members, steps), and the physical limits that they keep to."""
+    """Members in kW, shaped (members, steps), and the physical limits that they keep to.
+
+    In a stack of forecasts, members and limits have a first axis for the issues.
+    """
 
     members: Array
-    low_kw: float
-    high_kw: float
+    low_kw: float | Array
+    high_kw: float | Array
+
+    @classmethod
+    def stacked(cls, forecasts: Sequence["Bounded"]) -> "Bounded":
+        members, low_kw, high_kw = zip(*forecasts, strict=True)
+        # They stay stored as they were: that copies fastest, and NumPy rounds their sums as it would one's.
+        by_step = members[0].flags.f_contiguous
+        stack = np.array([each.T for each in members]).mT if by_step else np.array(members)
+        return cls(stack, np.array(low_kw), np.array(high_kw))
 
     def replaced(self, members: Array) -> "Bounded":
-        """With other members, clipped at the limits. That is right for quantiles, but moves the mean."""
+        """One forecast with other members, clipped at the limits. That suits quantiles, but moves the mean."""
         return self._replace(members=np.minimum(np.maximum(members, self.low_kw), self.high_kw))
 
     def limited(self, members: Array) -> "Bounded":
         """With other members, brought within the limits so that their mean stays."""
         members = np.array(members, dtype=float)
-        keep_within(members, self.low_kw, self.high_kw)
+        if isinstance(self.low_kw, np.ndarray) and isinstance(self.high_kw, np.ndarray):
+            for forecast in zip(members, self.low_kw.tolist(), self.high_kw.tolist(), strict=True):
+                keep_within(*forecast)
+        else:
+            keep_within(members, self.low_kw, self.high_kw)
         return Bounded(members, self.low_kw, self.high_kw)
 
 
 def stretch(members: Array, factor: float) -> Array:
     """Members moved away from their mean by a factor."""
-    mean = members.mean(axis=0)
+    mean = np.add.reduce(members) / len(members)  # `mean` takes half again
     return mean + factor * (members - mean)
 
 
@@ -60,7 +76,7 @@ class ScaledForecasts:
         if members.ndim != 2 or members.shape[1] != steps or not members.size:
             raise ValueError(f"the {target} forecast has the shape {members.shape}, not (members, {steps})")
         least, most = float(members.min()), float(members.max())
-        if not np.isfinite(least + most):
+        if not math.isfinite(least + most):
             raise ValueError(f"the {target} forecast issued at step {now} is not finite")
         # A limit gives way to the source, or a scale of 1 would not return it.
         low_kw = -np.inf if target == "net" else min(0.0, least)

@@ -67,30 +67,44 @@ class Scorecard:
 
 
 def score_feed(feed: Feed) -> Scorecard:
-    site, timeline = feed.site, feed.site.timeline
-    leads = min(feed.horizon, timeline.steps)
-    actual = site.actual("net", 0, timeline.steps)
-    counted = np.ones(timeline.steps, dtype=bool)
-    if feed.daytime_only:
-        light = daylight_by_day(site.whole("pv"), timeline.per_day).ravel()
-        counted = light[timeline.history : timeline.history + timeline.steps]
-    days_ahead = -(-leads // timeline.per_day)
-    reference = complete_history_crps(site.whole("net"), timeline.history, timeline.per_day, days_ahead)
-
-    tally = Tally(actual, reference, counted, leads, stream(feed.seed, "ties", timeline.origin))
-    paths = _PathSample(feed, leads)
+    scorer = Scorer(feed)
     for issue, stop in feed.issued():
-        tally.add(issue.step, stop - issue.step, issue.members)
-        paths.offer(issue)
+        scorer.add(issue, stop)
+    return scorer.scorecard()
 
-    columns = {"lead_hours": np.arange(leads) * timeline.hours} | _by_lead(tally.sums(), feed.perfect_steps)
-    columns |= paths.columns(actual, counted)
-    cases = columns["cases"]
-    mae_kw, crps_kw = (
-        float(np.nansum(columns[name] * cases) / cases.sum()) if cases.any() else np.nan
-        for name in ("mae_kw", "crps_kw")
-    )
-    return Scorecard(mae_kw, crps_kw, {name: _cells(columns.get(name, []), leads) for name in COLUMNS})
+
+class Scorer:
+    """It takes a feed's issues in their order, so that they can be scored while they are made."""
+
+    def __init__(self, feed: Feed) -> None:
+        site, timeline = feed.site, feed.site.timeline
+        self._feed, self._leads = feed, min(feed.horizon, timeline.steps)
+        self._actual = site.actual("net", 0, timeline.steps)
+        self._counted = np.ones(timeline.steps, dtype=bool)
+        if feed.daytime_only:
+            light = daylight_by_day(site.whole("pv"), timeline.per_day).ravel()
+            self._counted = light[timeline.history : timeline.history + timeline.steps]
+        days_ahead = -(-self._leads // timeline.per_day)
+        reference = complete_history_crps(site.whole("net"), timeline.history, timeline.per_day, days_ahead)
+        ties = stream(feed.seed, "ties", timeline.origin)
+        self._tally = Tally(self._actual, reference, self._counted, self._leads, ties)
+        self._paths = _PathSample(feed, self._leads)
+
+    def add(self, issue: Issue, stop: int) -> None:
+        self._tally.add(issue.step, stop - issue.step, issue.members)
+        self._paths.offer(issue)
+
+    def scorecard(self) -> Scorecard:
+        columns = {"lead_hours": np.arange(self._leads) * self._feed.site.timeline.hours}
+        columns |= _by_lead(self._tally.sums(), self._feed.perfect_steps)
+        columns |= self._paths.columns(self._actual, self._counted)
+        cases = columns["cases"]
+        mae_kw, crps_kw = (
+            float(np.nansum(columns[name] * cases) / cases.sum()) if cases.any() else np.nan
+            for name in ("mae_kw", "crps_kw")
+        )
+        by_lead = {name: _cells(columns.get(name, []), self._leads) for name in COLUMNS}
+        return Scorecard(mae_kw, crps_kw, by_lead)
 
 
 def _cells(values: Any, leads: int) -> list[Any]:

@@ -6,19 +6,23 @@ the members' standard deviation, so a large sample reaches further than the ense
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Protocol
+from functools import lru_cache, partial
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from forecasts.numerics import stream_kernels
-from forecasts.numerics.random_streams import correlated_paths, white_paths
+from forecasts.numerics.random_streams import Minutes, correlated_paths, white_paths
 from forecasts.parameters import Array
+from forecasts.scenarios.recent_paths import SCORES
 
 
 class Copula(Protocol):
-    def scores(self, seed: int, minute: int, count: int, steps: int) -> Array:
+    nests_exactly: ClassVar[bool]
+    """Whether fewer paths are the first of more to the last bit, and not only to rounding."""
+
+    def scores(self, seed: int, minute: Minutes, count: int, steps: int) -> Array:
         """Standard normal paths as `random_streams.white_paths` gives them, but correlated in time."""
         ...
 
@@ -27,19 +31,25 @@ class Copula(Protocol):
 class ExponentialCopula:
     """Correlation falls by the same factor with every step apart."""
 
+    nests_exactly: ClassVar[bool] = True
+
     lag_one: float
 
-    def scores(self, seed: int, minute: int, count: int, steps: int) -> Array:
-        return correlated_paths(seed, "scenarios", minute, count, steps, self.lag_one)
+    def scores(self, seed: int, minute: Minutes, count: int, steps: int) -> Array:
+        key = self.lag_one, seed, np.shape(minute), np.asarray(minute).tobytes(), steps
+        draw = partial(correlated_paths, seed, "scenarios", minute, count, steps, self.lag_one)
+        return SCORES.at_least(count, key, draw)[..., :count, :]
 
 
 @dataclass(frozen=True)
 class FittedCopula:
+    nests_exactly: ClassVar[bool] = False  # the rounding of a matrix product depends on its shape
+
     factor: Array
     """The lower Cholesky factor of the correlation between the steps of an issue."""
 
-    def scores(self, seed: int, minute: int, count: int, steps: int) -> Array:
-        return (self.factor[:steps, :steps] @ white_paths(seed, "scenarios", minute, count, steps).T).T
+    def scores(self, seed: int, minute: Minutes, count: int, steps: int) -> Array:
+        return (self.factor[:steps, :steps] @ white_paths(seed, "scenarios", minute, count, steps).mT).mT
 
 
 def fit_copula(scores: Array) -> FittedCopula:
@@ -68,23 +78,24 @@ def _ratio(products: np.ndarray, scales: np.ndarray) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _positions(members: int) -> Array:
+def _positions_and_edge(members: int) -> tuple[Array, float]:
     scores = np.linspace(-stream_kernels.TABLE_REACH, stream_kernels.TABLE_REACH, 2049)
-    return ndtr(scores) * (members + 1) - 1
+    return ndtr(scores) * (members + 1) - 1, float(ndtri(members / (members + 1)))
 
 
 def values_at(scores: Array, members: Array, low_kw: Array, high_kw: Array) -> Array:
-    """The values at normal scores shaped (paths, steps), for members shaped (members, steps).
+    """The values at normal scores shaped (..., paths, steps), for members shaped (..., members, steps).
 
-    Scores that are stored step by step are overwritten.
+    They are stored step by step.
     """
-    if len(members) == 1:
-        return np.repeat(members.T, len(scores), axis=1).T
-    values = np.ascontiguousarray(scores.T)
-    ordered = np.ascontiguousarray(np.sort(members.T, axis=1))
-    edge = ndtri(len(members) / (len(members) + 1))
-    tail = ordered.std(axis=1)
+    available, paths = members.shape[-2], scores.shape[-2]
+    if available == 1:
+        return np.repeat(members.mT, paths, axis=-1).mT
+    values = np.array(scores.mT, order="C")
+    ordered = np.array(members.mT, order="C").reshape(-1, available)
+    ordered.sort()
+    by_step, limits = values.reshape(len(ordered), paths), (low_kw.flatten(), high_kw.flatten())
     stream_kernels.through_quantiles(
-        values, ordered, _positions(len(members)), edge, tail, np.array(low_kw), np.array(high_kw)
+        by_step, ordered, *_positions_and_edge(available), ordered.std(axis=1), *limits
     )
-    return values.T
+    return values.mT

@@ -36,23 +36,6 @@ def keep_within(members: Array, low_kw: float, high_kw: float) -> None:
 
 
 @compiled
-def held_back(errors: Array, actuals: Array, limits: Array, scale: float) -> Array:
-    """What to take off the scaled errors of load and PV, so that the error of net load never shrinks.
-
-    Errors of one sign offset each other in load less PV. So once a limit has stopped the larger from growing, the
-    smaller stops too. Each array has a row for load and one for PV; `limits` holds the floor and the ceiling.
-    """
-    held = np.zeros_like(errors)
-    for step in range(errors.shape[1]):
-        if errors[0, step] * errors[1, step] > 0:
-            larger = int(abs(errors[1, step]) > abs(errors[0, step]))
-            limit = limits[larger, int(errors[larger, step] > 0)]
-            last_scale = (limit - actuals[larger, step]) / errors[larger, step]
-            held[1 - larger, step] = max(scale - last_scale, 0.0) * errors[1 - larger, step]
-    return held
-
-
-@compiled
 def deal_slices(members: Array, order: np.ndarray, resized: Array) -> None:
     """Fill `resized` with the means of equally likely slices of each step's members, which `order` sorts.
 

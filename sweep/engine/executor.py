@@ -7,7 +7,9 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
+from forecasts.scenarios import recent_paths
 from sweep.engine.worker import setup, supervisor
+from sweep.engine.worker.tasks import kept_bytes
 from sweep.study.components.plugins import Plugin
 
 Handle = Any
@@ -29,7 +31,7 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
 
     def submit_kept(self, function: Callable[..., Any], *arguments: Any) -> tuple[Handle, Handle]:
-        """A receipt, whose value is None, and the handle of a result that stays where it was computed."""
+        """A receipt, whose value is the result's `kept_bytes`, and the handle of the result, which stays put."""
 
     def finished(self, handles: list[Handle], timeout_seconds: float) -> list[Handle]:
         """The handles whose tasks have ended, as soon as there is one; none if the time runs out first."""
@@ -62,7 +64,8 @@ class InProcess:
         return _Ready(function(*(each.value if isinstance(each, _Ready) else each for each in arguments)))
 
     def submit_kept(self, function: Callable[..., Any], *arguments: Any) -> tuple[Handle, Handle]:
-        return _Ready(None), self.submit(function, *arguments)
+        result = self.submit(function, *arguments)
+        return _Ready(kept_bytes(result.value)), result
 
     def finished(self, handles: list[Handle], timeout_seconds: float) -> list[Handle]:
         return handles
@@ -81,3 +84,4 @@ def in_process() -> Iterator[Executor]:
             yield InProcess()
     finally:
         supervisor.dismiss()
+        recent_paths.forget()

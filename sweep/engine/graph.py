@@ -28,6 +28,8 @@ class Node:
     runs_left: int = 0
     handle: Handle | None = None
     """Its value, while that exists."""
+    kept_bytes: int = 0
+    """How much of that value is issued forecasts."""
     under_way: bool = False
     """Whether it waits for an input, waits for its turn, or is being computed."""
     waiting_nodes: list["Node"] = field(default_factory=list)

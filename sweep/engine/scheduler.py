@@ -47,7 +47,8 @@ class Scheduler:
     ) -> None:
         self.trial_runs, self.limits = trial_runs, limits
         self.executor, self.recorder, self.advance = executor, recorder, advance
-        self.graph, self.batcher = Graph(runs, trial_runs.runs), Batcher()
+        self.graph = Graph(runs, trial_runs.runs)
+        self.batcher = Batcher(lambda run: self.graph.inputs_of(run)[-1])
         self.left = len(runs)
         self._alone: deque[Run] = deque()
         """Runs that go first, each in a batch of its own."""
@@ -74,7 +75,7 @@ class Scheduler:
         while len(self._in_flight) < slots:
             if self._alone:
                 self._submit_batch([self._alone.popleft()])
-            elif node := self.graph.next_node(only_first=self.batcher.is_ready()):
+            elif not self.batcher.is_full() and (node := self.graph.next_node(self.batcher.is_ready())):
                 self._submit_node(node)
             elif self.batcher.waiting:
                 # Batches shrink at the end, so that all workers finish together.
@@ -109,14 +110,17 @@ class Scheduler:
             inputs, runs
         )
 
-    def _take(self, task: _Task, value: list[Outcome] | Failure | Loss | None) -> None:
+    def _take(self, task: _Task, value: list[Outcome] | int | Failure | Loss) -> None:
         if isinstance(value, Loss):
             self._retry(task, value)
+        elif task.node and isinstance(value, int):
+            task.node.kept_bytes = value
+            self._computed(task.node, task.result)
         elif task.node:
-            self._computed(task.node, self.executor.share(value) if value else task.result)
+            self._computed(task.node, self.executor.share(value))
         elif isinstance(value, Failure):
             self._record(task.runs, [Outcome({}, value.error)] * len(task.runs))
-        elif value:
+        elif isinstance(value, list):
             self._record(task.runs[: len(value)], value)
             self._queue(task.runs[len(value) :], again=True)
 
@@ -150,10 +154,7 @@ class Scheduler:
         for run in runs:
             alone = run.run_id in self.trial_runs.awaited or self._deaths.get(run.run_id, 0) > 1
             (self._alone if alone else together).append(run)
-        if again:
-            self.batcher.waiting.extendleft(reversed(together))
-        else:
-            self.batcher.waiting.extend(together)
+        self.batcher.add(together, first=again)
 
     def _record(self, runs: list[Run], outcomes: list[Outcome]) -> None:
         for run, outcome in zip(runs, outcomes, strict=True):

@@ -1,12 +1,20 @@
 import pickle
+from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import forecasts.feed
+from forecasts.calibrations.calibration import Calibration
+from forecasts.pipeline import Pipeline
+from forecasts.scenarios import copula, recent_paths
 from forecasts.scenarios.distribution import even_levels
-from forecasts.sources.source import Forecaster, Source
+from forecasts.scorecard import score_feed
+from forecasts.sources import climatology
+from forecasts.sources.source import Forecaster, Inputs, Source
+from sweep.engine.worker.tasks import issue_forecasts
 from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
 
 
@@ -89,12 +97,97 @@ def test_too_few_members_are_refused_with_the_cure():
         first(feed_of(synthetic(), "climatology", sampling="members")).scenarios(31)
 
 
+def shrink(monkeypatch):
+    """So that a week's 28 issues lie in stacks of three, of which one is kept, and the means of three."""
+    monkeypatch.setattr(forecasts.issuing, "STACK_VALUES", 4500)
+    for name, size in {"KEPT_BYTES": 50_000, "KEPT_MEAN_BYTES": 2500, "STRETCH_BYTES": 4000}.items():
+        monkeypatch.setattr(forecasts.feed, name, size)
+
+
 def test_issues_that_are_not_kept_are_made_again_alike(monkeypatch):
     kept = feed_of(synthetic(), "ensemble", "variance_deficit")
-    monkeypatch.setattr(forecasts.feed, "KEPT_BYTES", 30_000)
+    shrink(monkeypatch)
     lean = pickle.loads(pickle.dumps(feed_of(synthetic(), "ensemble", "variance_deficit")))
-    assert len(lean.kept) == 2
-    assert all((one.scenarios(3) == other.scenarios(3)).all() for one, other in zip(kept, lean, strict=True))
+    assert (lean.kept[-1].starts[-1], lean.kept_means.starts[-1]) == (18, 54)
+    for step, (one, other) in enumerate(zip(kept, lean, strict=True)):
+        assert (one.scenarios(3) == other.scenarios(3)).all()
+        assert (one.members == lean.at(step).members).all()
+
+
+@pytest.mark.parametrize("name", ["ensemble", "ch_peen", "climatology"])
+@pytest.mark.parametrize("calibrated", ["variance_deficit", "analog"])
+def test_a_stack_gives_what_its_issues_give_one_at_a_time(name, calibrated, monkeypatch):
+    site, keys = synthetic(days=3, history_days=28), {"error_scale": 3, "sampling": "fitted_copula"}
+    stacked = feed_of(site, name, calibrated, **keys)
+    monkeypatch.setattr(forecasts.issuing, "STACK_VALUES", 1)
+    single = feed_of(site, name, calibrated, **keys)
+    assert len(stacked.kept) < len(single.kept) == 12
+    assert np.array_equal(stacked.copula.factor, single.copula.factor)
+    for (one, _), (other, _) in zip(stacked.issued(), single.issued(), strict=True):
+        assert all(map(np.array_equal, one.ensemble, other.ensemble))
+
+
+@pytest.mark.parametrize("lean", [False, True])
+@pytest.mark.parametrize(
+    ("name", "sampling"),
+    [("ensemble", "copula"), ("ensemble", "fitted_copula"), ("ensemble", "members"), ("perfect", "copula")],
+)
+def test_stretches_hold_what_each_issue_draws_alone_whatever_was_drawn_before(
+    name, sampling, lean, monkeypatch
+):
+    if lean:
+        shrink(monkeypatch)
+    feed = feed_of(synthetic(), name, sampling=sampling)
+    counts, expected = (0, 7, 40, 7, 1), {}
+    for count in counts:
+        recent_paths.forget()
+        expected[count] = [replace(issue, feed_id=None).scenarios(count) for issue, _ in feed.issued()]
+    for count in counts:
+        issues = zip(feed.issued(), expected[count], strict=True)
+        for starts, rows, mean_kw, scenarios_kw in pickle.loads(pickle.dumps(feed)).stretches(count):
+            for array in (starts, rows, mean_kw, scenarios_kw):
+                assert array.flags.c_contiguous and not array.flags.writeable
+            for place, ((issue, stop), alone) in zip(range(len(starts) - 1), issues, strict=False):
+                own = slice(rows[place], rows[place + 1])
+                assert starts[place : place + 2].tolist() == [issue.step, stop]
+                assert np.array_equal(mean_kw[own], issue.mean)
+                assert np.array_equal(scenarios_kw[own, :count].T, alone)
+                assert np.array_equal(issue.scenarios(count), alone)
+                assert issue.scenarios(count).flags.f_contiguous
+        assert next(issues, None) is None
+
+
+def counting(monkeypatch, owner, name):
+    spy = Mock(wraps=getattr(owner, name))
+    monkeypatch.setattr(owner, name, spy)
+    return spy
+
+
+def test_copies_of_a_feed_share_scenarios_and_quantiles_and_other_feeds_share_only_scores(monkeypatch):
+    def use(feed, count):
+        feed = pickle.loads(pickle.dumps(feed))
+        return next(feed.stretches(count)).scenarios_kw[:, :count], feed.at(0).quantiles([0.1, 0.9])
+
+    feed, scaled = (feed_of(synthetic(), "ensemble", error_scale=scale) for scale in (1, 2))
+    _, quantiles = use(feed, 20)
+    as_given, quantiles[:] = quantiles.copy(), 0.0
+    scores = counting(monkeypatch, copula, "correlated_paths")
+    values = counting(monkeypatch, forecasts.forecast, "values_at")
+    own = use(feed, 10)
+    assert np.array_equal(own[1], as_given)
+    assert (scores.call_count, values.call_count) == (0, 0)
+    assert not any(map(np.array_equal, use(scaled, 10), own))
+    assert (scores.call_count, values.call_count) == (0, 2)
+
+
+def test_means_are_kept_where_members_are_not_and_each_issue_is_made_once_to_keep_and_score(monkeypatch):
+    site, fit = synthetic(), source("climatology").fit(synthetic(), 24, Inputs())
+    expected = score_feed(feed_of(site, fit))
+    monkeypatch.setattr(forecasts.feed, "KEPT_BYTES", 0)
+    predictions = counting(monkeypatch, climatology, "replay")
+    feed, scorecard = issue_forecasts(site, fit, Pipeline(), Calibration(), 24, 0, None)
+    assert [stretch.starts[-1] for stretch in feed.stretches()] == [168]
+    assert (predictions.call_count, feed.kept, scorecard) == (2 * 28, (), expected)
 
 
 class NormalQuantiles(Forecaster):

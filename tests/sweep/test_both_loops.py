@@ -59,7 +59,8 @@ def test_both_loops_give_the_same_run(plant_case, controller_case, monkeypatch):
         controller.check(setting_for(site, plant, controller, 0))
     except Unsuitable:
         return  # test_contract.py holds which pairings are refused
-    monkeypatch.setattr(feeds, "KEPT_BYTES", 20_000)  # so that the forecasts come in several stretches
+    for limit in ("KEPT_MEAN_BYTES", "STRETCH_BYTES"):
+        monkeypatch.setattr(feeds, limit, 500)  # so that the forecasts come in several stretches
     for perfect_steps in (0, 1, 3) if controller.uses_forecast else (0,):
         feed = feed_for(site, plant, controller, perfect_steps=perfect_steps)
         with monkeypatch.context() as patch:

@@ -15,6 +15,7 @@ from ray import exceptions
 from sweep.engine.executor import Handle
 from sweep.engine.worker.failures import Failure, Loss
 from sweep.engine.worker.setup import UNFIT, WorkerSetup
+from sweep.engine.worker.tasks import kept_bytes
 from sweep.errors import StudyError
 from sweep.study.components.plugins import Plugin
 
@@ -30,8 +31,9 @@ def _call(set_up: None, function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments)
 
 
-def _call_kept(set_up: None, function: Callable[..., Any], *arguments: Any) -> tuple[None, Any]:
-    return None, function(*arguments)
+def _call_kept(set_up: None, function: Callable[..., Any], *arguments: Any) -> tuple[int, Any]:
+    result = function(*arguments)
+    return kept_bytes(result), result
 
 
 class RayExecutor:

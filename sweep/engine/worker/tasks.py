@@ -9,9 +9,9 @@ import numpy as np
 
 from controllers import Controller
 from forecasts.calibrations.calibration import Calibration
-from forecasts.feed import Feed, Learnt, build_feed
+from forecasts.feed import Feed, Learnt, lazy_feed
 from forecasts.pipeline import Pipeline
-from forecasts.scorecard import Scorecard, score_feed
+from forecasts.scorecard import Scorecard, Scorer
 from forecasts.site.site import Site
 from forecasts.sources.source import Forecaster, Inputs, Source
 from plants import Plant
@@ -46,6 +46,11 @@ class ScoredFeed(NamedTuple):
     scorecard: Scorecard
 
 
+def kept_bytes(value: Any) -> int:
+    """The memory that a node's value holds in issued forecasts."""
+    return value.feed.kept_bytes if isinstance(value, ScoredFeed) else 0
+
+
 def issue_forecasts(
     site: Site,
     forecasters: tuple[Forecaster, ...],
@@ -55,8 +60,10 @@ def issue_forecasts(
     seed: int,
     learnt: Learnt | None,
 ) -> ScoredFeed:
-    feed = build_feed(site, forecasters, pipeline, calibration, horizon, seed, learnt)
-    return ScoredFeed(feed, score_feed(feed))
+    feed = lazy_feed(site, forecasters, pipeline, calibration, horizon, seed, learnt)
+    scorer = Scorer(feed)
+    feed = feed.keeping_issues(observe=scorer.add)
+    return ScoredFeed(feed, scorer.scorecard())
 
 
 class Deliverables(NamedTuple):

@@ -9,6 +9,7 @@ from ray import exceptions
 
 from sweep.engine import scheduler
 from sweep.engine.executor import InProcess
+from sweep.engine.graph import Graph
 from sweep.engine.on_ray.executor import explained
 from sweep.engine.worker import tasks
 from sweep.engine.worker.failures import Loss
@@ -53,6 +54,7 @@ class Simulated(InProcess):
             return value
         object.__setattr__(task.result, "value", value)
         self.kept.append(task.result)
+        return tasks.kept_bytes(value)
 
 
 class Task:
@@ -122,6 +124,24 @@ def test_a_slow_fit_holds_up_only_its_own_runs(run_on):
 
     run_on(cluster := SlowFirstFit(0))
     assert cluster.flights.index("the slow fit") == 40
+
+
+def test_large_feeds_do_not_pile_up_and_a_batch_takes_only_one(run_on, monkeypatch):
+    class Watched(Simulated):
+        def finished(self, handles, timeout_seconds):
+            for task in handles:
+                if task.runs:
+                    in_batch.append(sum(tasks.kept_bytes(each.value) > 0 for each in task.arguments[1:]))
+            nodes = graphs[0]._nodes.values()
+            alive.append(sum(node.handle is not None and node.kept_bytes > 0 for node in nodes))
+            return super().finished(handles, timeout_seconds)
+
+    graphs, alive, in_batch = [], [], []
+    monkeypatch.setattr(scheduler, "Graph", lambda *runs: graphs.append(Graph(*runs)) or graphs[0])
+    monkeypatch.setattr("sweep.engine.batching.FEED_BYTES", 1)
+    runs = run_on(Watched(0, size=lambda ended: 1), {"controller.share": [0.5, 1], "seed": list(range(30))})
+    assert list(runs.status) == ["ok"] * 60
+    assert max(in_batch) == 1 and 1 < max(alive) <= 4
 
 
 def test_a_batch_that_takes_too_long_hands_back_the_rest(project, undisturbed, monkeypatch):
