@@ -15,6 +15,7 @@ from forecasts.numerics.random_streams import stream
 from forecasts.parameters import Array, DataError
 from forecasts.pipeline import Pipeline
 from forecasts.scaling import ScaledForecasts
+from forecasts.scenarios import recent_paths
 from forecasts.scenarios.copula import Copula, ExponentialCopula, fit_copula
 from forecasts.scenarios.distribution import normal_scores, random_ranks
 from forecasts.site.site import Site
@@ -106,6 +107,8 @@ class Feed:
         kept, means, size, mean_size = [], [], 0, 0
         for stack in self._stacks():
             size, mean_size = size + stack.nbytes, mean_size + stack.ensemble.low_kw.nbytes
+            if size > KEPT_BYTES / 4:
+                recent_paths.forget()  # a worker has no room for both, and for the feed's copy in the object store
             if size <= KEPT_BYTES:
                 kept.append(stack)
             if mean_size <= KEPT_MEAN_BYTES:

@@ -13,6 +13,7 @@ import ray
 from ray import exceptions
 
 from sweep.engine.executor import Handle
+from sweep.engine.on_ray import store_pages
 from sweep.engine.worker.failures import Failure, Loss
 from sweep.engine.worker.setup import UNFIT, WorkerSetup
 from sweep.engine.worker.tasks import kept_bytes
@@ -28,11 +29,12 @@ _GRACE_SECONDS = 3.0
 
 
 def _call(set_up: None, function: Callable[..., Any], *arguments: Any) -> Any:
+    store_pages.release()
     return function(*arguments)
 
 
 def _call_kept(set_up: None, function: Callable[..., Any], *arguments: Any) -> tuple[int, Any]:
-    result = function(*arguments)
+    result = _call(set_up, function, *arguments)
     return kept_bytes(result), result
 
 
