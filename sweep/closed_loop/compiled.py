@@ -3,7 +3,7 @@
 A run is one call, unless its forecasts come in several stretches or its policy gives several laws.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -70,11 +70,11 @@ def _loop_of(kind: type) -> Any:
     return compiled_for(kind, _take_steps)
 
 
-def _stretches(course: Course, scenarios: int) -> Iterator[Stretch]:
-    steps = course.setting.timeline.steps
-    nothing = Stretch(np.array([0, steps]), np.zeros(2, np.int64), np.empty(0), np.empty((0, 0)))
-    for starts, rows, mean_kw, drawn_kw in course.feed.stretches(scenarios) if course.feed else [nothing]:
-        yield Stretch(np.array(starts), np.array(rows), read_only(mean_kw), read_only(drawn_kw))
+def _stretches(course: Course, scenarios: int) -> Iterable[Stretch]:
+    if course.feed:
+        return course.feed.stretches(scenarios)
+    starts = np.array([0, course.setting.timeline.steps])
+    return [Stretch(starts, np.zeros(2, np.int64), np.empty(0), np.empty((0, 0))).read_only()]
 
 
 def _run_of(course: Course) -> _Run:
