@@ -1,8 +1,10 @@
 """The scenario approach on the street lights: 1,000 scenarios of 12 steps and d = 3, over a synthetic day.
 
-The baseline is `controller.solver = "reference"`: the full linear program, built in cvxpy at each step as
-researchers usually write it, and solved by HiGHS. Decisions are timed on the same problems on both sides: every
-third of one run that has a full horizon. Both must reach the same cost bound, or the benchmark stops.
+The strongest usual method is row generation in highspy (see `row_generation`): one small model is kept through the
+rounds of a decision and started warm, and NumPy finds the violated rows. It and ours alternate, on the problems of
+one run that have a full horizon. The second baseline is `controller.solver = "reference"`: the full linear program,
+built in cvxpy at each step as researchers usually write it, and solved by HiGHS. It and ours get every third of
+those problems. All must reach the same cost bound, or the benchmark stops.
 """
 
 import time
@@ -10,14 +12,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.row_generation import RowGeneration
 from benchmarks.runs import Run
-from benchmarks.timing import Ratio, cpu_seconds
-from controllers import Observation, Policy, Setting
+from benchmarks.timing import Ratio, cpu_seconds, in_alternation
+from controllers import Controller, Decision, Observation
 from controllers.scenario_approach import kernels, reference
-from controllers.scenario_approach.controller import AffinePolicy, ScenarioApproach
+from controllers.scenario_approach.controller import AffinePolicy
 from controllers.scenario_approach.problem import Layout, Problem, Solution
 
 STEPS, SCENARIOS = 12, 1000
+WORK = "a `scenario_approach` decision, 1,000 × 12, d = 3"
 STUDY = {
     "plant.kind": "street_lighting",
     "site.days": 1,
@@ -28,43 +32,58 @@ STUDY = {
 
 
 def _programs(run: Run) -> list[tuple[Layout, Problem]]:
-    programs = []
+    policy, programs = AffinePolicy(run.controller, run.setting), []
 
-    class Recording(AffinePolicy):
-        def problem(self, seen: Observation) -> tuple[Layout, Problem]:
-            programs.append(super().problem(seen))
-            return programs[-1]
+    class Recording(Controller):
+        def decide(self, seen: Observation) -> Decision:
+            programs.append(policy.problem(seen))
+            return policy.decide(seen)
 
-    class Recorded(ScenarioApproach):
-        def start(self, setting: Setting) -> Policy:
-            return Recording(self, setting)
+    run.timed(Recording())
+    return [(layout, problem) for layout, problem in programs if len(problem.buy) == STEPS]
 
-    run.timed(Recorded(scenarios=SCENARIOS))
-    return [(layout, problem) for layout, problem in programs if len(problem.buy) == STEPS][::3]
+
+def _tuned(policy: AffinePolicy, programs: list[tuple[Layout, Problem]]) -> list[Solution | None]:
+    kept = np.ones(SCENARIOS, dtype=bool)
+    return [
+        policy.solve(layout, problem, kernels.required_energy(policy.model, problem), kept, 0)
+        for layout, problem in programs
+    ]
+
+
+def _beside_row_generation(policy: AffinePolicy, programs: list[tuple[Layout, Problem]]) -> Ratio:
+    baseline = RowGeneration(policy.model)
+
+    def generated() -> list[float]:
+        return [
+            baseline.cost_bound(layout, problem, kernels.required_energy(policy.model, problem))
+            for layout, problem in programs
+        ]
+
+    np.testing.assert_allclose([each.cost_bound for each in _tuned(policy, programs)], generated(), atol=1e-5)
+    seconds = in_alternation(lambda: _tuned(policy, programs), generated)
+    return Ratio(WORK, "row generation in highspy, warm-started", *(each / len(programs) for each in seconds))
 
 
 def measure() -> Iterator[Ratio]:
     run = Run(STUDY)
     policy, programs = AffinePolicy(run.controller, run.setting), _programs(run)
-    model, kept = policy.model, np.ones(SCENARIOS, dtype=bool)
+    yield _beside_row_generation(policy, programs)
 
-    def tuned() -> list[Solution | None]:
-        return [
-            policy.solve(layout, problem, kernels.required_energy(model, problem), kept, 0)
-            for layout, problem in programs
-        ]
-
-    ours, started = cpu_seconds(tuned, repeats=51), time.process_time()
+    model, kept, programs = policy.model, np.ones(SCENARIOS, dtype=bool), programs[::3]
+    ours, started = cpu_seconds(lambda: _tuned(policy, programs), repeats=51), time.process_time()
     full = [
         reference.solve(model, layout, problem, kernels.required_energy(model, problem), kept, 0)
         for layout, problem in programs
     ]
     baseline = time.process_time() - started
-    bounds = ([each.cost_bound if each else np.nan for each in side] for side in (tuned(), full))
+    bounds = (
+        [each.cost_bound if each else np.nan for each in side] for side in (_tuned(policy, programs), full)
+    )
     np.testing.assert_allclose(*bounds, atol=1e-4, equal_nan=False)
 
-    work, against = "a `scenario_approach` decision, 1,000 × 12, d = 3", "the full LP, cvxpy and HiGHS"
-    yield Ratio(work, against, ours / len(programs), baseline / len(programs), at_least=1500)
+    against = "the full LP, cvxpy and HiGHS"
+    yield Ratio(WORK, against, ours / len(programs), baseline / len(programs), at_least=1500)
     plain = run.controller.model_copy(update={"solver": "reference"})
     yield Ratio(
         "a whole run of it, one day", against, run.typical().seconds, run.timed(plain).seconds, at_least=700
