@@ -10,27 +10,20 @@ A worker's memory is the peak of its resident set, with the shared pages that it
 """
 
 import math
-import re
 import tempfile
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 import sweep
-from benchmarks.timing import Figure, Ratio
-from benchmarks.turns import Clock, Side
+from benchmarks.timing import Figure, Ratio, peak_mb
+from benchmarks.turns import Clock, Side, in_turns
 from sweep.engine.on_ray.start import local_ray
 
 TURN_SECONDS = 2.0
 """Of two workers. One worker's turns are twice as long, so that both end together."""
-
-
-def peak_mb(pid: int) -> float:
-    [kilobytes] = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(kilobytes) * 1024 / 1e6
 
 
 def _workers() -> list[psutil.Process]:
@@ -67,15 +60,6 @@ def _sweeping(link: Connection, clock: Clock, workers: int) -> None:
             link.send(_swept(seeds, clock))
 
 
-def _in_turns(two: Side, one: Side, seeds: int) -> tuple[Swept, Swept]:
-    turns = {two: TURN_SECONDS, one: 2 * TURN_SECONDS}
-    for side in turns:
-        side.link.send(range(seeds))
-    while turns:
-        turns = {side: seconds for side, seconds in turns.items() if not side.turn(seconds)}
-    return two.link.recv(), one.link.recv()
-
-
 def measure(least_seconds: float = 60.0) -> Iterator[Ratio | Figure]:
     with Side(_sweeping, 2) as pair, Side(_sweeping, 1) as single:
         pair.link.send(range(1000, 1002))
@@ -84,7 +68,9 @@ def measure(least_seconds: float = 60.0) -> Iterator[Ratio | Figure]:
         seeds, seconds = 1, single.answer().simulating_seconds / 2  # a guess, which the loop corrects
         while seconds < least_seconds:
             seeds = math.ceil(seeds * 1.2 * least_seconds / seconds)
-            two, one = _in_turns(pair, single, seeds)
+            for side in (pair, single):
+                side.link.send(range(seeds))
+            two, one = in_turns({pair: TURN_SECONDS, single: 2 * TURN_SECONDS})
             seconds = two.seconds
         for side in (pair, single):
             side.link.send(None)

@@ -26,8 +26,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import sweep
-from benchmarks.engine import peak_mb
-from benchmarks.timing import Figure, Ratio
+from benchmarks.timing import Figure, Ratio, peak_mb
 from benchmarks.turns import FRESH, Clock, Side
 from forecasts.feed import build_feed
 from forecasts.site.from_spec import build_site

@@ -1,9 +1,11 @@
 """How benchmarks measure and report."""
 
+import re
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,12 @@ class Figure:
     @property
     def met(self) -> bool:
         return self.at_most is None or self.value <= self.at_most
+
+
+def peak_mb(pid: int) -> float:
+    """The peak of a process's resident set, on Linux."""
+    [kilobytes] = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(kilobytes) * 1024 / 1e6
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:

@@ -1,8 +1,10 @@
-"""Sides of a comparison that each need every core, and so take turns of a few seconds on the machine.
+"""Sides of a comparison that take turns of a few seconds on the machine.
 
 A shared machine's speed drifts by a quarter within minutes. Sides that run one after the other measure that drift;
 sides that take turns get the same share of it. Between its turns all of a side's processes are stopped, and so is
 its clock. Their timers run on, so periodic work such as Ray's heartbeats only weighs more.
+
+This module imports nothing of Gridsweep, so that a side can import another release of it.
 """
 
 import multiprocessing
@@ -12,8 +14,6 @@ from contextlib import suppress
 from typing import Any, Self
 
 import psutil
-
-from sweep.engine.on_ray import janitor
 
 FRESH = multiprocessing.get_context("spawn")
 
@@ -32,7 +32,10 @@ class Clock:
 
 
 class Side:
-    """`work(link, clock, *arguments)` in a fresh process. `link` is the other end of this side's `link`."""
+    """`work(link, clock, *arguments)` in a fresh process. `link` is the other end of this side's `link`.
+
+    Messages must be short, as one that overfills the pipe would wait for a process that is stopped.
+    """
 
     def __init__(self, work: Callable[..., None], *arguments: Any) -> None:
         self._clock, (self.link, theirs) = Clock(), FRESH.Pipe()
@@ -53,9 +56,11 @@ class Side:
         self.seconds = self._clock()
 
     def _processes(self) -> list[psutil.Process]:
-        return (
-            janitor.with_descendants([psutil.Process(self._process.pid)]) if self._process.is_alive() else []
-        )
+        with suppress(psutil.NoSuchProcess):
+            if self._process.is_alive():
+                first = psutil.Process(self._process.pid)
+                return [first, *first.children(recursive=True)]
+        return []
 
     def turn(self, seconds: float | None = None) -> bool:
         """Run until it sends a message or ends, or at most this long; and say whether it did."""
@@ -77,5 +82,15 @@ class Side:
         return self
 
     def __exit__(self, *_: object) -> None:
-        janitor.kill(self._family)
+        for process in self._family:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         self._process.join()
+
+
+def in_turns(seconds: dict[Side, float]) -> list[Any]:
+    """Each side's next message. They take turns of these lengths until all have sent one."""
+    messages: dict[Side, Any] = {}
+    while waiting := [side for side in seconds if side not in messages]:
+        messages |= {side: side.link.recv() for side in waiting if side.turn(seconds[side])}
+    return [messages[side] for side in seconds]

@@ -1,0 +1,106 @@
+"""What a sweep's workers do for one run, in either release: make its site and feed, and simulate it.
+
+These functions are called in a `Release`, and so import Gridsweep only when they run.
+"""
+
+import gc
+import os
+import pickle
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.releases import PACKAGES
+from benchmarks.timing import peak_mb
+
+Study = Path | dict[str, Any]
+
+
+class Timed(NamedTuple):
+    seconds: float
+    """CPU time."""
+    warm: bool
+    """False if it includes importing a module, or compiling or loading a kernel."""
+    value: Any
+
+
+def _timed(function: Any, *arguments: Any) -> Timed:
+    from numba.core import event
+
+    modules = len(sys.modules)
+    with event.install_recorder("numba:compiler_lock") as compiler:
+        started = time.process_time()
+        value = function(*arguments)
+        seconds = time.process_time() - started
+    return Timed(seconds, not compiler.buffer and len(sys.modules) == modules, value)
+
+
+def _tasks() -> Any:
+    try:
+        from sweep.engine.worker import tasks
+    except ModuleNotFoundError:  # release 1
+        from sweep.engine import tasks
+    return tasks
+
+
+def _forget() -> None:
+    """Empty the process-wide caches of Gridsweep's functions."""
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in PACKAGES:
+            for each in vars(module).values():
+                if callable(each) and hasattr(each, "cache_clear"):
+                    each.cache_clear()
+
+
+_plans: dict[str, Any] = {}
+
+
+def _inputs(study: Study, overrides: dict[str, Any], seed: int) -> Timed:
+    """The job of the study's only run, its site and its feed. The time is that of the feed."""
+    from sweep.api import plan_of
+    from sweep.engine.graph import Graph, Node
+
+    if (key := repr((study, overrides))) not in _plans:
+        _plans[key] = plan_of(study, overrides)
+    [run] = (each._replace(seed=seed) for each in _plans[key].runs)
+    values: dict[Node, Any] = {}
+
+    def value_of(node: Node) -> Any:
+        if node not in values:
+            arguments = [value_of(each) if isinstance(each, Node) else each for each in node.arguments]
+            values[node] = node.function(*arguments) if node.function else arguments[0]
+        return values[node]
+
+    site_node, *feed_nodes = Graph([run], []).inputs_of(run)
+    site = value_of(site_node)
+    feed = _timed(value_of, feed_nodes[0]) if feed_nodes else Timed(0.0, True, None)
+    tasks, case = _tasks(), run.case
+    totals_only = (getattr(tasks, "Deliverables", None) or tasks.Wishes)()
+    job = tasks.Job(seed, case.plant.parameters, case.controller.parameters, 0, None, totals_only)
+    return feed._replace(value=(job, site, feed.value))
+
+
+def make_inputs(file: Path, study: Study, overrides: dict[str, Any], seed: int) -> Timed:
+    """Write a run's inputs to a file. The time is that of fitting the source, and making and scoring the feed."""
+    _forget()
+    made = _inputs(study, overrides, seed)
+    file.write_bytes(pickle.dumps(made.value, pickle.HIGHEST_PROTOCOL))
+    return made._replace(value=None)
+
+
+def simulate(file: Path, warm_up: Path) -> Timed:
+    """The run in `file` and its cost, after the short one in `warm_up` has loaded the kernels."""
+    _forget()
+    simulate_job = _tasks().simulate_job
+    inputs = pickle.loads(file.read_bytes())
+    gc.collect()
+    simulate_job(*pickle.loads(warm_up.read_bytes()))
+    run = _timed(simulate_job, *inputs)
+    return run._replace(value=run.value.totals["cost"])
+
+
+def peak_mb_after(study: Study, overrides: dict[str, Any]) -> float:
+    """This process's peak memory, once it has made a run's inputs and simulated it."""
+    _tasks().simulate_job(*_inputs(study, overrides, 0).value)
+    return peak_mb(os.getpid())
