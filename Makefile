@@ -17,6 +17,11 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# `make bench PEERS=1` also installs PySAM and EMHASS. EMHASS pins its libraries, so it gets an environment of its own.
+ifdef PEERS
+bench: $(VENV)/.peers $(VENV)/.emhass
+bench: export GRIDSWEEP_EMHASS = $(abspath $(VENV))/emhass/bin/python
+endif
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(TOPICS)
 
@@ -28,6 +33,11 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench $(VENV)/.peers: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(VENV)/.emhass: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/emhass
+	$(VENV)/emhass/bin/python -m pip install --quiet 'emhass>=0.18.7,<0.19'
 	@touch $@
