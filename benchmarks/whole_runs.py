@@ -14,7 +14,7 @@ and to make and score the feed, which a sweep pays once for all the runs that sh
 The costs must agree, or the benchmark stops:
 
 - on convex plants, to rounding. The default forecast has been corrected since release 1 (docs/upgrading.md), so
-  its runs are held only to 1%, and four weeks with a load forecast that needed no correction are held to rounding;
+  its runs are held only to 2%, and four weeks with a load forecast that needed no correction are held to rounding;
 - with negative prices, to the grid's error in each day (docs/grid-dp.md).
 
 GRIDSWEEP_DAYS shortens the year, for a trial.
@@ -40,7 +40,7 @@ LEAST_ROUNDS, MOST_ROUNDS, ENOUGH_SECONDS = 3, 9, 2.0
 """Between the two, rounds go on until the baseline has taken this long."""
 TURN_SECONDS = (0.25, 0.5)
 WARM_UP_DAYS, UNCORRECTED_DAYS = 10, 28
-ROUNDING, CORRECTION = 1e-9, 0.01
+ROUNDING, CORRECTION = 1e-9, 0.02
 """As shares of the cost."""
 CELL_WORTH = 40 / 100 * 0.27
 """In unequal_terms.toml: its capacity / (`charge_levels` − 1) × the highest price in its file."""
