@@ -9,6 +9,7 @@ those problems. All must reach the same cost bound, or the benchmark stops.
 
 import time
 from collections.abc import Iterator
+from copy import deepcopy
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from benchmarks.row_generation import RowGeneration
 from benchmarks.runs import Run
 from benchmarks.timing import Ratio, cpu_seconds, in_alternation
 from controllers import Controller, Decision, Observation
-from controllers.scenario_approach import kernels, reference
+from controllers.scenario_approach import reference
 from controllers.scenario_approach.controller import AffinePolicy
 from controllers.scenario_approach.problem import Layout, Problem, Solution
+from plants.parameters import Array
 
 STEPS, SCENARIOS = 12, 1000
 WORK = "a `scenario_approach` decision, 1,000 × 12, d = 3"
@@ -29,36 +31,35 @@ STUDY = {
     "controller.kind": "scenario_approach",
     "controller.scenarios": SCENARIOS,
 }
+Program = tuple[Layout, Problem, Array]
+"""With the reserve that each step requires in each scenario."""
 
 
-def _programs(run: Run) -> list[tuple[Layout, Problem]]:
+def _programs(run: Run) -> list[Program]:
     policy, programs = AffinePolicy(run.controller, run.setting), []
 
     class Recording(Controller):
         def decide(self, seen: Observation) -> Decision:
-            programs.append(policy.problem(seen))
+            layout, problem = deepcopy(policy.problem(seen))  # the policy may write to its arrays again
+            if len(problem.buy) == STEPS:
+                required_kwh = run.plant.required_kwh(problem.net_kw.T, policy.model.hours).T[:STEPS]
+                programs.append((layout, problem, np.ascontiguousarray(required_kwh)))
             return policy.decide(seen)
 
     run.timed(Recording())
-    return [(layout, problem) for layout, problem in programs if len(problem.buy) == STEPS]
+    return programs
 
 
-def _tuned(policy: AffinePolicy, programs: list[tuple[Layout, Problem]]) -> list[Solution | None]:
+def _tuned(policy: AffinePolicy, programs: list[Program]) -> list[Solution | None]:
     kept = np.ones(SCENARIOS, dtype=bool)
-    return [
-        policy.solve(layout, problem, kernels.required_energy(policy.model, problem), kept, 0)
-        for layout, problem in programs
-    ]
+    return [policy.solve(*program, kept, 0) for program in programs]
 
 
-def _beside_row_generation(policy: AffinePolicy, programs: list[tuple[Layout, Problem]]) -> Ratio:
+def _beside_row_generation(policy: AffinePolicy, programs: list[Program]) -> Ratio:
     baseline = RowGeneration(policy.model)
 
     def generated() -> list[float]:
-        return [
-            baseline.cost_bound(layout, problem, kernels.required_energy(policy.model, problem))
-            for layout, problem in programs
-        ]
+        return [baseline.cost_bound(*program) for program in programs]
 
     np.testing.assert_allclose([each.cost_bound for each in _tuned(policy, programs)], generated(), atol=1e-5)
     seconds = in_alternation(lambda: _tuned(policy, programs), generated)
@@ -72,10 +73,7 @@ def measure() -> Iterator[Ratio]:
 
     model, kept, programs = policy.model, np.ones(SCENARIOS, dtype=bool), programs[::3]
     ours, started = cpu_seconds(lambda: _tuned(policy, programs), repeats=51), time.process_time()
-    full = [
-        reference.solve(model, layout, problem, kernels.required_energy(model, problem), kept, 0)
-        for layout, problem in programs
-    ]
+    full = [reference.solve(model, *program, kept, 0) for program in programs]
     baseline = time.process_time() - started
     bounds = (
         [each.cost_bound if each else np.nan for each in side] for side in (_tuned(policy, programs), full)
