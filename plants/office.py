@@ -123,13 +123,12 @@ class Office(Plant):
     def step(self, state: State, decision: Decision, now: Conditions) -> State:
         assert isinstance(state, OfficeState)
         if isinstance(decision, OfficeDecision):
-            asked = decision.chp_kw, decision.boiler_kw, decision.cooling_kw
+            chp_kw, boiler_kw, cooling_kw = decision.chp_kw, decision.boiler_kw, decision.cooling_kw
         else:
-            asked = self._thermostat(state.building_c, now)
-        limits = self.chp.electric_kw, self.boiler.heat_kw, self.chiller.cooling_kw
-        chp_kw, boiler_kw, cooling_kw = (
-            min(max(kw, 0.0), most) for kw, most in zip(asked, limits, strict=True)
-        )
+            chp_kw, boiler_kw, cooling_kw = self._thermostat(state.building_c, now)
+        chp_kw = min(max(chp_kw, 0.0), self.chp.electric_kw)
+        boiler_kw = min(max(boiler_kw, 0.0), self.boiler.heat_kw)
+        cooling_kw = min(max(cooling_kw, 0.0), self.chiller.cooling_kw)
         chiller_kw = cooling_kw / self.chiller.efficiency_ratio
         heat_kw = chp_kw / self.chp.power_to_heat + boiler_kw - cooling_kw
 

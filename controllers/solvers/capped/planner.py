@@ -16,6 +16,8 @@ from controllers.solvers.capped.search import best_schedule
 from controllers.solvers.constant_efficiency import constant_efficiency_model
 from controllers.solvers.grid.planner import GridPlanner
 from controllers.solvers.grid.problem import BUY, CAP_KW, CAP_PRICE, PENALTY, SELL
+from controllers.solvers.interior_point.law import DemandChargeLaw
+from controllers.solvers.interior_point.outlook import problem_at
 from controllers.solvers.interior_point.planner import DemandChargePlanner
 from controllers.solvers.interior_point.problem import Plan, Problem
 from controllers.solvers.planner import PlannerOptions
@@ -63,9 +65,10 @@ class CappedPlanner(DemandChargePlanner):
         step, stop, program = seen.step, seen.step + net_kw.shape[1], self.on_grid.program
         if not self.simplified[step:stop].any():
             return super().first_step(seen, net_kw)
-        problem = self.problem(step, seen.state, seen.peaks_kw, net_kw)
-        if (plan := self.solve(problem)) is None:
+        outlook = self.outlook(step, seen.state, seen.peaks_kw, net_kw)
+        if (plan := self.solve(outlook)) is None:
             return None
+        problem = problem_at(self.known, outlook)
         counts = problem.counts[:, : stop - step]
         caps_kw = np.where(counts, _peaks_kw(problem, plan)[:, : stop - step], np.inf)
         program.prices[step:stop, CAP_KW] = caps_kw.min(axis=0)
@@ -73,6 +76,14 @@ class CappedPlanner(DemandChargePlanner):
         terminal = program.terminal(len(net_kw), self.on_grid.terminal(stop))
         after = program.sweep(self.on_grid.stages(step, net_kw), terminal, 1)[1][0]
         return [self.on_grid.first_step(step, seen.state.stored_kwh, after, net_kw[:, 0].copy())]
+
+    def law(self, seen: Observation) -> DemandChargeLaw | None:
+        """The convex planner's, until the horizon reaches a step in which that simplifies the plant."""
+        steps = seen.forecast.steps
+        if self.simplified[seen.step : seen.step + steps].any():
+            return None
+        law, later = super().law(seen), np.flatnonzero(self.simplified[seen.step :])
+        return law._replace(stop=seen.step + int(later[0]) - steps + 1) if law and len(later) else law
 
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
         if self.is_linear and self.dear_exports <= _MOST_DEAR_EXPORTS:

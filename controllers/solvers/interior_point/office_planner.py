@@ -4,20 +4,24 @@ It plans in uneven steps: the study's step for the first third of the horizon, t
 makes 56 steps of a day in quarter-hours.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers.controller import Observation, Setting
-from controllers.solvers.interior_point.planner import DemandChargePlanner, padded
-from controllers.solvers.interior_point.problem import Climate, Problem, comfort_limits
+from controllers.solvers.interior_point import program_kernels
+from controllers.solvers.interior_point.outlook import Comfort, Outlook, average
+from controllers.solvers.interior_point.planner import DemandChargePlanner
 from controllers.solvers.planner import PlannerOptions
 from controllers.solvers.storage_model import StorageModel, storage_model
 from controllers.solvers.suitability import why_prices_not_convex
-from plants import Decision, State
-from plants.office import Office, OfficeDecision, OfficeState
+from forecasts.numerics.compiling import compiled
+from plants import Decision
+from plants.office import Office, OfficeDecision
 from plants.parameters import Array
 from plants.tariffs.demand import Demand, DemandCharge
 
@@ -47,13 +51,25 @@ def _why_not_convex(setting: Setting, office: Office) -> str | None:
     return why_prices_not_convex(setting, office.battery.is_lossless, curtails)
 
 
+@compiled
+def _mean_error_kw(edges: NDArray[np.int64], planned_on_kw: Array, net_kw: Array) -> float:
+    """Eq. 13, over the uneven steps. Forecasts are shaped (plans, planned steps), and NaN where there was none."""
+    true_kw, summed_kw, count = np.empty(len(edges) - 1), 0.0, 0
+    for now in range(len(planned_on_kw)):
+        average(edges, net_kw[now:], math.nan, true_kw)
+        for step in range(len(true_kw)):
+            error_kw = planned_on_kw[now, step] - true_kw[step]
+            if not math.isnan(error_kw):
+                summed_kw, count = summed_kw + abs(error_kw), count + 1
+    return summed_kw / count if count else math.nan
+
+
 class OfficePlanner(DemandChargePlanner):
     def __init__(self, setting: Setting, options: PlannerOptions) -> None:
         super().__init__(setting, options)
         assert isinstance(setting.plant, Office)
         self.office, self.demand = setting.plant, setting.demand or Demand.of((_FREE_PEAK,), setting.timeline)
-        self.planned_on_kw: list[Array] = []
-        self.plans = self.softened = 0
+        self._solve: Callable[..., bool] | None = None
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -72,61 +88,55 @@ class OfficePlanner(DemandChargePlanner):
 
     def lay_out(self, net_kw: Array, whole_period: bool = False) -> None:
         super().lay_out(net_kw, whole_period)
-        minutes, weights = self.setting.timeline.minutes, self.office.weights
-        self.widths = np.ones(self.span, np.int64) if whole_period else uneven_widths(self.span, minutes)
-        self.starts = np.cumsum(self.widths) - self.widths
-        self.air_c = padded(self.setting.temperature_c[None, :], self.known.shape[1])[0]
-        hours = self.widths.astype(np.float64) * self.setting.hours
-        self.model = replace(
-            self.model, office=self.office, hours=hours, cycling_price=weights.battery / weights.money
+        office, timeline, building = self.office, self.setting.timeline, self.office.building
+        widths = np.ones(self.span, np.int64) if whole_period else uneven_widths(self.span, timeline.minutes)
+        hours, cycling_price = (
+            widths.astype(np.float64) * timeline.hours,
+            office.weights.battery / office.weights.money,
         )
+        self.model = replace(self.model, office=office, hours=hours, cycling_price=cycling_price)
+        heat_kw = office.chp.electric_kw / office.chp.power_to_heat + office.boiler.heat_kw
+        comfort = Comfort(
+            np.array(self.setting.temperature_c),
+            np.array([building.decay(each) for each in hours]),
+            float(building.setpoint_c),
+            float(building.min_c),
+            float(building.max_c),
+            heat_kw / building.loss_kw_per_k,
+            office.chiller.cooling_kw / building.loss_kw_per_k,
+            np.full(timeline.steps, math.nan),
+        )
+        self.known = self.known._replace(edges=np.append(0, np.cumsum(widths)), comfort=comfort)
+        self.planned_on_kw = np.full((0 if whole_period else timeline.steps, len(widths)), math.nan)
 
-    def _sums(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Over the planned steps, along the last axis."""
-        return np.add.reduceat(values, self.starts, axis=-1, dtype=values.dtype)
-
-    def problem(self, step: int, state: State, peaks_kw: tuple[float, ...], net_kw: Array) -> Problem:
-        assert isinstance(state, OfficeState)
-        even = super().problem(step, state, peaks_kw if self.setting.demand else (state.peak_kw,), net_kw)
-        steps_within = self._sums(even.within_period)
-        divisor, within_period = np.maximum(steps_within, 1.0), steps_within / self.widths
-        air_c = self._sums(self.air_c[step : step + self.span]) / divisor
-        air_c[steps_within == 0] = self.office.building.setpoint_c
-        coldest_c, warmest_c, softened = comfort_limits(
-            self.office, state.building_c, air_c, self.model.hours
-        )
-        self.plans, self.softened = self.plans + 1, self.softened + softened
-        battery_runs = np.ones(len(divisor))
-        if self.model.settled_kwh is not None:  # a step astride the end of the period counts whole
-            within_period = battery_runs = np.ceil(within_period)
-        return even._replace(
-            net_kw=self._sums(even.net_kw) / divisor,
-            buy=self._sums(even.buy) / divisor,
-            sell=self._sums(even.sell) / divisor,
-            within_period=within_period,
-            battery_runs=battery_runs,
-            counts=self._sums(even.counts),
-            resets=self._sums(even.resets),
-            climate=Climate(air_c, coldest_c, warmest_c, state.building_c),
-        )
+    def fast_first_step(self, outlook: Outlook) -> list[float] | None:
+        arguments = self.known, outlook, self.fast.program
+        if (
+            self._solve is None
+        ):  # to work out the types of so many arrays in each step would add an eighth to a run
+            self._solve = program_kernels.solve.compile(tuple(map(numba.typeof, arguments)))
+        return self.fast.program.first_kw.tolist() if self._solve(*arguments) else None
 
     def decide(self, seen: Observation) -> Decision:
-        decision, forecast = super().decide(seen), seen.forecast
-        sums_kw, counts = self._sums(padded(np.stack([forecast.mean, np.ones(forecast.steps)]), self.span))
-        self.planned_on_kw.append(sums_kw[counts > 0] / counts[counts > 0])
+        decision = super().decide(seen)
+        average(self.known.edges, np.array(seen.forecast.mean), math.nan, self.planned_on_kw[seen.step])
         return decision
 
-    def decision(self, net_kw: float, peak_kw: float | None, *powers_kw: float) -> Decision:
+    def decision(self, step: int, peaks_kw: tuple[float, ...], net_kw: float, *powers_kw: float) -> Decision:
         battery_kw, chp_kw, boiler_kw, cooling_kw = powers_kw
         net_kw = net_kw + cooling_kw / self.office.chiller.efficiency_ratio - chp_kw
-        held = self.held(net_kw, peak_kw, battery_kw)
-        return OfficeDecision(**held, chp_kw=chp_kw, boiler_kw=boiler_kw, cooling_kw=cooling_kw)
+        power_kw, at_grid, peak_kw, _ = self.holding_rule.held(step, peaks_kw, net_kw, battery_kw)
+        return OfficeDecision(
+            battery_kw=None if at_grid else power_kw,
+            grid_kw=power_kw if at_grid else None,
+            peak_kw=None if peak_kw == math.inf else peak_kw,
+            chp_kw=chp_kw,
+            boiler_kw=boiler_kw,
+            cooling_kw=cooling_kw,
+        )
 
     def totals(self, net_kw: Array) -> dict[str, float]:
-        errors_kw, running_kw = [], np.concatenate([[0.0], np.cumsum(net_kw)])
-        for step, planned_kw in enumerate(self.planned_on_kw):  # eq. 13, over the uneven steps
-            first = step + self.starts[: len(planned_kw)]
-            stop = np.minimum(first + self.widths[: len(planned_kw)], len(net_kw))
-            errors_kw.append(np.abs(planned_kw - (running_kw[stop] - running_kw[first]) / (stop - first)))
-        mae_kw = float(np.concatenate(errors_kw).mean()) if errors_kw else np.nan
-        return {"softened_rate": self.softened / self.plans, "horizon_mae_kw": mae_kw}
+        return {
+            "softened_rate": float(np.nanmean(self.known.comfort.softened)),
+            "horizon_mae_kw": _mean_error_kw(self.known.edges, self.planned_on_kw, np.array(net_kw)),
+        }

@@ -15,6 +15,7 @@ import cvxpy as cp
 import numpy as np
 
 from controllers.solvers.interior_point.problem import Model, Plan, Problem
+from controllers.solvers.storage_model import StorageModel
 from plants.office import Office
 from plants.parameters import Array
 
@@ -112,10 +113,13 @@ class Reference:
     def solve(self, problem: Problem) -> Plan | None:
         """The optimal plan, or None if Clarabel does not reach it."""
         paid_hours = self.model.hours * problem.within_period
-        most_charge_kw, most_discharge_kw = self.model.most_battery_kw(problem, self.shared)
+        most_charge_kw, most_discharge_kw = _most_battery_kw(self.model.storage, problem, self.shared)
         values: dict[str, Array | float] = {
             "net": problem.net_kw,
-            "most_excess": self.model.most_excess_kw(problem.net_kw),
+            # The import limit may be passed for the load and the chiller, but not to charge.
+            "most_excess": np.maximum(
+                problem.net_kw + self.model.most_chiller_kw - self.model.storage.import_kw, 0.0
+            ),
             "buy": problem.buy * paid_hours,
             "sell": problem.sell * paid_hours,
             "spill": np.maximum(-problem.sell, 0) * paid_hours,
@@ -127,7 +131,8 @@ class Reference:
             "gained_price": problem.terminal.gained_price,
             "missing_premium": problem.terminal.missing_price - problem.terminal.gained_price,
         }
-        values |= zip(("air", "coldest", "warmest", "building"), problem.climate or (0.0,) * 4, strict=True)
+        climate = problem.climate[:4] if self.model.office else (0.0,) * 4
+        values |= zip(("air", "coldest", "warmest", "building"), climate, strict=True)
         out_of_reach_kw = (
             1 + max(problem.net_kw.max(), 0) + self.model.storage.charge_kw + self.model.most_chiller_kw
         )
@@ -147,6 +152,26 @@ class Reference:
     def objective(self) -> float:
         """That of the last plan: the mean over scenarios, without the charges on the peaks so far."""
         return float(self.program.value)
+
+
+def _most_battery_kw(storage: StorageModel, problem: Problem, shared: bool) -> tuple[Array, Array]:
+    """The most charge and discharge in each step. A shared step may break a rule in some scenarios."""
+
+    def within(most_kw: Array, there_kw: Array) -> Array:
+        allowed_kw = np.minimum(np.maximum(there_kw, 0.0), most_kw)
+        if shared:
+            allowed_kw[:, 0] = allowed_kw[:, 0].max()
+        return allowed_kw
+
+    charge_kw, discharge_kw = (
+        storage.charge_kw * problem.battery_runs,
+        storage.discharge_kw * problem.battery_runs,
+    )
+    if storage.charge_import_kw < storage.import_kw:
+        charge_kw = within(charge_kw, -problem.net_kw)
+    if storage.discharge_export_kw < storage.export_kw:
+        discharge_kw = within(discharge_kw, problem.net_kw)
+    return charge_kw, discharge_kw
 
 
 def _solved(program: cp.Problem, once: bool) -> bool:

@@ -83,12 +83,15 @@ def test_a_solver_that_cannot_be_called_fails_the_run(name, tmp_path):
 
 @pytest.mark.usefixtures("out_of_order")
 @pytest.mark.parametrize(
-    ("keys", "kernels", "given_up"),
-    [(DEMAND, peak_kernels, -1), (APPROACH, simplex_kernels, (False, None, 0.0, 0.0))],
+    ("keys", "giving_up"),
+    [
+        (DEMAND, (peak_kernels, "MOST_ITERATIONS", 0)),
+        (APPROACH, (simplex_kernels, "solve", lambda *_: (False, None, 0.0, 0.0))),
+    ],
     ids=["interior point", "simplex"],
 )
-def test_also_where_it_steps_in_for_a_compiled_solver(keys, kernels, given_up, tmp_path, monkeypatch):
-    monkeypatch.setattr(kernels, "solve", lambda *_: given_up)
+def test_also_where_it_steps_in_for_a_compiled_solver(keys, giving_up, tmp_path, monkeypatch):
+    monkeypatch.setattr(*giving_up)
     run = only_run(tmp_path, VILLA | keys)
     assert run.status == "failed" and "out of order" in run.error
 

@@ -12,6 +12,7 @@ from controllers.scenario_approach.controller import ScenarioApproach
 from controllers.scenario_mpc import ScenarioMpc
 from controllers.solvers.interior_point import kernels, reference
 from controllers.solvers.interior_point.office_planner import OfficePlanner, uneven_widths
+from controllers.solvers.interior_point.planner import DemandChargePlanner
 from controllers.solvers.planner import PlannerOptions
 from forecasts.sources.ensemble import SyntheticEnsemble
 from forecasts.sources.none import NoForecast
@@ -40,7 +41,7 @@ def test_the_plant_reaches_the_objective_that_hindsight_planned():
     planner = OfficePlanner(setting, PlannerOptions())
     planner.whole_plan(OFFICE.initial_state(), setting.future_net_kw)
     reached = run_once(site, OFFICE, Hindsight()).totals["objective"]
-    assert reached == pytest.approx(0.2 * (planner.solvers["fast"].objective() + 100 * 100.01), rel=1e-6)
+    assert reached == pytest.approx(0.2 * (planner.fast.program.objective() + 100 * 100.01), rel=1e-6)
 
 
 @pytest.mark.parametrize("month", [1, 4, 7])
@@ -92,12 +93,27 @@ def test_the_error_of_eq_13_is_what_a_blind_forecast_misses():
 def test_failed_solves_fall_back_and_are_counted(monkeypatch):
     site = site_of([150] * 4, [0] * 4, temperature=[18] * 4)
     expected = run_once(site, OFFICE, Mpc(), PV_ALONE).totals
-    monkeypatch.setattr(kernels, "solve", lambda *_: -1)
+    monkeypatch.setattr(kernels, "MOST_ITERATIONS", 1)
     assert run_once(site, OFFICE, Mpc(), PV_ALONE).totals["cost"] == pytest.approx(expected["cost"], rel=1e-5)
     monkeypatch.setattr(reference, "MOST_ITERATIONS", 1)
     totals = run_once(site, OFFICE, Mpc(), PV_ALONE).totals
     assert totals["fallback_rate"] == 1
     assert totals["cost"] == run_once(site, OFFICE, Greedy()).totals["cost"]
+
+
+def test_the_law_hands_back_only_the_steps_in_which_the_solver_gives_up(monkeypatch):
+    site, decide, handed_back = site_of([1, 1, 6, 6], [0] * 4), DemandChargePlanner.decide, []
+
+    def counted(planner, seen):
+        handed_back.append(seen.step)
+        return decide(planner, seen)
+
+    monkeypatch.setattr(DemandChargePlanner, "decide", counted)
+    cost = run_once(site, SHOP, Mpc(), PV_ALONE).totals["cost"]
+    assert handed_back == []
+    monkeypatch.setattr(kernels, "MOST_ITERATIONS", 1)
+    assert run_once(site, SHOP, Mpc(), PV_ALONE).totals["cost"] == pytest.approx(cost, rel=1e-5)
+    assert handed_back == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("controller", [Hindsight(), Mpc(), ScenarioMpc(scenarios=2)])

@@ -2,11 +2,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from controllers import Observation
 from controllers.rules import Idle
+from controllers.solvers.interior_point import program_kernels, shortcut
 from controllers.solvers.interior_point.office_planner import OfficePlanner
+from controllers.solvers.interior_point.outlook import problem_at
 from controllers.solvers.interior_point.planner import DemandChargePlanner
-from controllers.solvers.interior_point.program import Program
+from controllers.solvers.interior_point.program import program_for
 from controllers.solvers.interior_point.reference import Reference
 from controllers.solvers.planner import PlannerOptions
 from plants import State
@@ -39,17 +40,18 @@ def random_office(rng, settle):
     )
 
 
-def assert_same_objective(planner, problems, shared):
+def assert_same_objective(planner, outlooks, shared):
     """One program meets all the problems in turn, so that it also starts warm from an unrelated solution."""
-    shape = planner.model, len(problems[0].net_kw), shared
-    program, reference = Program(*shape, shifts=not planner.model.office), Reference(*shape)
-    for problem in problems:
-        plan, _ = program.solve(problem), reference.solve(problem)
+    shape = planner.model, outlooks[0].net_kw.shape[1], shared
+    program, reference = program_for(*shape, shifts=not planner.model.office), Reference(*shape)
+    for outlook in outlooks:
+        assert program_kernels.solve(planner.known, outlook, program)
+        reference.solve(problem_at(planner.known, outlook))
         assert program.objective() == pytest.approx(
             reference.objective(), rel=1e-5, abs=1e-5
         )  # Clarabel's accuracy
         if shared:
-            assert np.ptp(np.stack(plan.powers_kw)[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
+            assert np.ptp(np.stack(program.plan().powers_kw)[:, :, 0], axis=1) == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -61,17 +63,17 @@ def test_office_plans_attain_the_reference_objective(seed):
         setting_for(site, office, Idle(), 0), PlannerOptions(terminal_value=rng.choice([0, 0.1]))
     )
     planner.lay_out(np.zeros((1, 96)))
-    problems = []
+    outlooks = []
     for step in rng.integers(0, 192, 4).tolist():  # some horizons run past the end of the period
         net_kw = site.actual("net", step, 96)
         stored_kwh = rng.uniform(office.battery.floor_kwh, office.battery.ceiling_kwh)
         state = OfficeState(stored_kwh, rng.uniform(0, 200), building_c=rng.uniform(18, 24))
-        problems.append(
-            planner.problem(
+        outlooks.append(
+            planner.outlook(
                 step, state, (state.peak_kw,), net_kw + rng.normal(0, 30, (scenarios, len(net_kw)))
             )
         )
-    assert_same_objective(planner, problems, shared=seed % 6 != 5)
+    assert_same_objective(planner, outlooks, shared=seed % 6 != 5)
 
 
 @pytest.mark.parametrize("seed", range(100, 124))
@@ -81,13 +83,17 @@ def test_storage_plans_attain_the_reference_objective(seed):
     setting = random_setting(rng, steps, settle=seed % 2 == 0, rules=seed // 3, demand=True)
     planner = DemandChargePlanner(setting, PlannerOptions())
     planner.lay_out(np.zeros((1, horizon := int(rng.integers(1, steps + 1)))))
-    state, scenarios, problems = State(setting.plant.battery.initial_kwh), int(rng.integers(1, 6)), []
+    state, scenarios, outlooks = (
+        State(setting.plant.battery.initial_kwh),
+        int(rng.choice([1, 1, 2, 3, 4, 5, 8, 10])),
+        [],
+    )
     for step in rng.integers(0, steps, 3).tolist():
         net_kw = random_net_kw(rng, scenarios, min(horizon, steps - step))
-        problems.append(
-            planner.problem(step, state, tuple(rng.uniform(0, 3, len(setting.demand.charges))), net_kw)
+        outlooks.append(
+            planner.outlook(step, state, tuple(rng.uniform(0, 3, len(setting.demand.charges))), net_kw)
         )
-    assert_same_objective(planner, problems, True)
+    assert_same_objective(planner, outlooks, True)
 
 
 def test_the_shortcut_takes_an_optimal_first_step_or_none():
@@ -99,12 +105,14 @@ def test_the_shortcut_takes_an_optimal_first_step_or_none():
         planner, net_kw = DemandChargePlanner(setting, PlannerOptions()), random_net_kw(rng, 1, steps)
         step, peaks_kw = steps // 2 * (seed % 4 > 0), tuple(rng.uniform(0, 4, len(setting.demand.charges)))
         planner.lay_out(net_kw := net_kw[:, step:])
-        seen = Observation(setting, step, setting.plant.initial_state(), np.empty(0), None, peaks_kw)
-        if (battery_kw := planner.shortcut.first_step(seen, net_kw, planner.terminal(steps))) is None:
+        outlook = planner.outlook(step, setting.plant.initial_state(), peaks_kw, net_kw)
+        if np.isnan(
+            battery_kw := shortcut.first_step(shortcut.Shortcut.of(planner.model), planner.known, outlook)
+        ):
             continue
         taken += 1
         problem, reference = (
-            planner.problem(step, seen.state, peaks_kw, net_kw),
+            problem_at(planner.known, outlook),
             Reference(planner.model, 1, True),
         )
         reference.solve(problem)
