@@ -8,14 +8,16 @@ of the bill or of the losses needs no variable, as the row of the linear piece i
 Arrays over scenarios are shaped (steps, scenarios), so that simulations run across scenarios in vectors.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import objmode
 from numpy.typing import NDArray
 
 from controllers.scenario_approach.problem import Layout, Problem
+from controllers.solvers.lanes import LANES, filled, load, product, store
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
-from plants.accounts import TOLERANCE
 from plants.parameters import Array
 
 _FEASIBLE = 1e-8
@@ -27,96 +29,92 @@ _COST, _DISCHARGE, _CHARGE, _IMPORT, _RESERVE, _FULL = range(6)
 
 
 @compiled(inline="always")
-def _most_kw(model: StorageModel, net_kw: float) -> tuple[float, float]:
-    """The most discharge and charge that the battery and the operating rules allow."""
-    deficit_kw = max(net_kw, 0.0) if model.discharge_export_kw < model.export_kw else np.inf
-    surplus_kw = max(-net_kw, 0.0) if model.charge_import_kw < model.import_kw else np.inf
-    return min(model.discharge_kw, deficit_kw), min(model.charge_kw, surplus_kw)
+def _most_kw(model: StorageModel, net_kw: Any) -> tuple[Any, Any]:
+    """The most discharge and charge that the battery and the operating rules allow, for a float or for lanes."""
+    least_discharge_kw = 0.0 if model.discharge_export_kw < model.export_kw else np.inf
+    least_charge_kw = 0.0 if model.charge_import_kw < model.import_kw else np.inf
+    return (
+        min(max(net_kw, least_discharge_kw), model.discharge_kw),
+        min(max(0.0 - net_kw, least_charge_kw), model.charge_kw),
+    )
 
 
 @compiled(_nrt=False, error_model="numpy")
 def simulate(
     model: StorageModel, layout: Layout, problem: Problem, theta: Array,
-    net_kw: Array, required_kwh: Array, count: int, out: Array,
+    net_kw: Array, required_kwh: Array, count: int, by_step: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Run the policy on the first `count` scenarios. Row 0 of `out` gets the cost, row 1 the worst violation."""
-    cost, worst, grid_kw, most_drawn, least_drawn = out[0], out[1], out[2], out[3], out[4]
-    for scenario in range(count):
-        cost[scenario], worst[scenario], most_drawn[scenario], least_drawn[scenario] = 0.0, -np.inf, 0.0, 0.0
+    """Run the policy on the first `count` scenarios. Row 0 of `out` gets the cost, row 1 the worst violation.
+
+    The arrays over scenarios are equally wide, and at least LANES. `by_step` is scratch, shaped (4, steps).
+    """
+    steps, lags, width = len(problem.buy), layout.gain.shape[1], net_kw.shape[1]
     per_discharge, per_charge = (
         model.hours / model.discharge_efficiency,
         model.hours * model.charge_efficiency,
     )
-    room_kwh = model.ceiling_kwh - problem.stored_kwh
-    for step in range(len(problem.buy)):
+    for step in range(steps):
         known_kw = problem.centre_kw[step] + theta[layout.constant[step]]
-        for lag in range(layout.gain.shape[1]):
+        for lag in range(lags):
             if layout.gain[step, lag] >= 0:
                 earlier = step - 1 - lag
                 signal = problem.past_kw[lag - step] if earlier < 0 else -problem.centre_kw[earlier]
                 known_kw += theta[layout.gain[step, lag]] * signal
-        for scenario in range(count):
-            grid_kw[scenario] = known_kw
-        for lag in range(min(layout.gain.shape[1], step)):
-            gain, earlier = theta[layout.gain[step, lag]], step - 1 - lag
-            for scenario in range(count):
-                grid_kw[scenario] += gain * net_kw[earlier, scenario]
-
         weight = problem.discount[step] * model.hours
-        buy, sell = weight * problem.buy[step], weight * problem.sell[step]
-        wear = weight * model.wear_per_kwh / model.discharge_efficiency
-        for scenario in range(count):
-            grid = max(grid_kw[scenario], -model.export_kw)
-            cost[scenario] += max(buy * grid, sell * grid) + wear * max(
-                net_kw[step, scenario] - grid_kw[scenario], 0.0
-            )
-        for scenario in range(count):
-            battery = net_kw[step, scenario] - grid_kw[scenario]
-            most = most_drawn[scenario] + max(battery * per_discharge, battery * per_charge)
-            least = least_drawn[scenario] + battery * per_charge
-            discharge_kw, charge_kw = _most_kw(model, net_kw[step, scenario])
-            power = max(
-                max(battery - discharge_kw, -battery - charge_kw), grid_kw[scenario] - model.import_kw
-            )
-            energy = max(required_kwh[step, scenario] - problem.stored_kwh + most, -least - room_kwh)
-            most_drawn[scenario], least_drawn[scenario] = most, least
-            worst[scenario] = max(worst[scenario], max(power, energy))
+        by_step[0, step], by_step[1, step] = (
+            known_kw,
+            weight * model.wear_per_kwh / model.discharge_efficiency,
+        )
+        by_step[2, step], by_step[3, step] = weight * problem.buy[step], weight * problem.sell[step]
+
     level_kwh, missing_price, gained_price = problem.terminal
-    for scenario in range(count if missing_price else 0):
-        lost_kwh = level_kwh - problem.stored_kwh + most_drawn[scenario]
-        cost[scenario] += problem.discount[-1] * max(missing_price * lost_kwh, gained_price * lost_kwh)
+    for tile in range(0, count, LANES):
+        first = min(tile, width - LANES)  # the last tile may overlap the one before
+        cost, worst, most_drawn, least_drawn = filled(0.0), filled(-np.inf), filled(0.0), filled(0.0)
+        for step in range(np.uint64(steps)):
+            here, grid_kw = first + int(step) * width, filled(by_step[0, step])
+            for lag in range(np.uint64(min(lags, int(step)))):
+                gain = theta[np.uint64(layout.gain[step, lag])]
+                grid_kw = grid_kw + product(load(net_kw, here - (int(lag) + 1) * width), gain)
+            net, billed_kw = load(net_kw, here), max(grid_kw, -model.export_kw)
+            battery_kw = net - grid_kw
+            bill = max(by_step[2, step] * billed_kw, by_step[3, step] * billed_kw)
+            cost = cost + (bill + product(max(battery_kw, 0.0), by_step[1, step]))
+            most_drawn = most_drawn + max(battery_kw * per_discharge, battery_kw * per_charge)
+            least_drawn = least_drawn + product(battery_kw, per_charge)
+            discharge_kw, charge_kw = _most_kw(model, net)
+            power = max(max(battery_kw - discharge_kw, grid_kw - net - charge_kw), grid_kw - model.import_kw)
+            short_kwh = load(required_kwh, here) - problem.stored_kwh + most_drawn
+            worst = max(
+                worst, max(power, max(short_kwh, problem.stored_kwh - model.ceiling_kwh - least_drawn))
+            )
+        lost_kwh = level_kwh - problem.stored_kwh + most_drawn
+        cost = cost + product(max(missing_price * lost_kwh, gained_price * lost_kwh), problem.discount[-1])
+        store(out, first, cost)
+        store(out, first + width, worst)
+
+
+@compiled
+def at_least_lanes(by_scenario: Array) -> Array:
+    steps, scenarios = by_scenario.shape
+    if scenarios >= LANES:
+        return by_scenario
+    padded = np.zeros((steps, LANES))
+    for step in range(steps):
+        for scenario in range(scenarios):
+            padded[step, scenario] = by_scenario[step, scenario]
+    return padded
 
 
 @compiled
 def outcomes(
     model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array
-) -> Array:
-    """Each scenario's cost (row 0) and worst violation (row 1) under a policy."""
-    out = np.empty((5, problem.net_kw.shape[1]))
-    simulate(model, layout, problem, theta, problem.net_kw, required_kwh, out.shape[1], out)
-    return out[:2]
-
-
-@compiled
-def count_broken(
-    model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, theta: Array,
-    cost_bound: float, kept: NDArray[np.bool_],
-) -> int:  # fmt: skip
-    """In how many scenarios that are not kept a policy breaks a constraint or its cost bound."""
-    steps, count = len(problem.buy), 0
-    others = np.empty(len(kept), np.int64)
-    for scenario in range(len(kept)):
-        others[count], count = scenario, count + (not kept[scenario])
-    net_kw, theirs_kwh, out = np.empty((steps, count)), np.empty((steps, count)), np.empty((5, count))
-    for step in range(steps):
-        for place in range(count):
-            net_kw[step, place] = problem.net_kw[step, others[place]]
-            theirs_kwh[step, place] = required_kwh[step, others[place]]
-    simulate(model, layout, problem, theta, net_kw, theirs_kwh, count, out)
-    broken = 0
-    for place in range(count):
-        broken += out[1, place] > TOLERANCE or out[0, place] > cost_bound + TOLERANCE * model.price_scale
-    return broken
+) -> tuple[Array, Array]:
+    """Each scenario's cost and worst violation under a policy."""
+    net_kw, count = at_least_lanes(problem.net_kw), problem.net_kw.shape[1]
+    by_step, out = np.empty((4, len(problem.buy))), np.empty((2, net_kw.shape[1]))
+    simulate(model, layout, problem, theta, net_kw, at_least_lanes(required_kwh), count, by_step, out)
+    return out[0, :count], out[1, :count]
 
 
 @compiled
@@ -239,7 +237,9 @@ def solve(
 
     Returns whether it succeeded, θ, the cost bound and the worst violation.
     """
-    net_kw, steps, scenarios, size = problem.net_kw, len(problem.buy), problem.net_kw.shape[1], layout.size
+    steps, scenarios, size = len(problem.buy), problem.net_kw.shape[1], layout.size
+    net_kw, all_required = at_least_lanes(problem.net_kw), at_least_lanes(required_kwh)
+    width = net_kw.shape[1]
     variables = 2 * size + 2
     z, multipliers, row, along = (
         np.empty(variables),
@@ -248,9 +248,9 @@ def solve(
         np.empty(variables),
     )
     edges, owner = np.empty((variables, variables)), np.empty(variables, np.int64)
-    theta, scratch, out = np.zeros(size), np.empty((2, steps)), np.empty((5, scenarios))
+    theta, scratch, out = np.zeros(size), np.empty((4, steps)), np.empty((2, width))
     members, working = np.empty(scenarios, np.int64), 0
-    working_net, working_required = np.empty((steps, scenarios)), np.empty((steps, scenarios))
+    working_net, working_required = np.empty((steps, width)), np.empty((steps, width))
 
     # The floor lies far below any cost, in units of the price scale.
     floor = 1.0 + problem.terminal.gained_price * model.ceiling_kwh / model.price_scale
@@ -260,10 +260,11 @@ def solve(
 
     bound, violation = 0.0, 0.0
     for remaining in range(discard, -1, -1):
-        edges[:], z[:], owner[:], multipliers[:] = 0.0, 0.0, -1, size_weight
-        multipliers[2 * size], multipliers[2 * size + 1] = 1.0, violation_weight
         for slot in range(variables):
-            edges[slot, slot] = 1.0
+            z[slot], owner[slot], multipliers[slot] = 0.0, -1, size_weight
+            for index in range(variables):
+                edges[slot, index] = index == slot
+        multipliers[2 * size], multipliers[2 * size + 1] = 1.0, violation_weight
         optimal = False
         for _ in range(200 * variables + 50 * variables * variables):
             for index in range(size):
@@ -274,7 +275,7 @@ def solve(
                 if -z[index] > worst:
                     worst, negative = -z[index], index
             if negative < 0:
-                simulate(model, layout, problem, theta, working_net, working_required, working, out)
+                simulate(model, layout, problem, theta, working_net, working_required, working, scratch, out)
                 for place in range(working):
                     if out[0, place] / model.price_scale - bound > worst:
                         worst, scenario, by_cost = (
@@ -286,12 +287,12 @@ def solve(
                         worst, scenario, by_cost = out[1, place] - violation, members[place], False
 
             if negative >= 0:
-                row[:] = 0.0
-                row[negative] = 1.0
+                for index in range(variables):
+                    row[index] = index == negative
             elif scenario >= 0:
                 worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, scratch, row)
             else:
-                simulate(model, layout, problem, theta, net_kw, required_kwh, scenarios, out)
+                simulate(model, layout, problem, theta, net_kw, all_required, scenarios, scratch, out)
                 before, block, per_money = working, scenarios // _NEWCOMERS + 1, 1.0 / model.price_scale
                 for first in range(0, scenarios, block):
                     worst, scenario = 2 * _FEASIBLE, -1

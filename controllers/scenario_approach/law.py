@@ -99,10 +99,23 @@ class AffineLaw(NamedTuple):
         net_kw = paths_kw(seen, self.horizon.scenarios, seen.steps, len(seen.measured_kw))
         return self.program(seen.step, plan, net_kw)
 
+    def count_broken(self, plan: int, program: tuple[Layout, Problem, Array], kept: NDArray[np.bool_]) -> int:
+        """In how many scenarios that are not kept a plan breaks a constraint or its cost bound."""
+        model, broken = self.horizon.model, 0
+        costs, violations = kernels.outcomes(
+            model, program[0], program[1], program[2], self.plans.theta[plan]
+        )
+        cost_bound = self.plans.cost_bound[plan] + TOLERANCE * model.price_scale
+        for scenario in range(len(kept)):
+            broken += not kept[scenario] and (
+                violations[scenario] > TOLERANCE or costs[scenario] > cost_bound
+            )
+        return broken
+
     def plan(self, seen: Seen, solver: Any) -> bool:
         """Make a plan the current one, if the solver finds one."""
         model, plans, current = self.horizon.model, self.plans, self.plans.counts[CURRENT]
-        layout, problem, required_kwh = self.next_program(seen)
+        program = layout, problem, required_kwh = self.next_program(seen)
         kept, discard = np.full(self.horizon.scenarios, True), self.discard
         if discard and self.by_reward:
             previous = plans.theta[max(current, 0)]
@@ -117,16 +130,13 @@ class AffineLaw(NamedTuple):
         solution = solver.solve(layout, problem, required_kwh, kept, discard)
         if solution is None:
             return False
-        plan, theta, cost_bound = plans.counts[MADE], solution.theta, solution.cost_bound
+        plan, theta = plans.counts[MADE], solution.theta
         plans.counts[CURRENT], plans.counts[MADE] = plan, plan + 1
-        plans.cost_bound[plan], plans.violation[plan] = cost_bound, solution.violation
+        plans.cost_bound[plan], plans.violation[plan] = solution.cost_bound, solution.violation
         for index in range(len(theta)):
             plans.theta[plan, index] = theta[index]
         if self.discard:
-            broken = kernels.count_broken(
-                model, layout, problem, required_kwh, theta, cost_bound, solution.kept
-            )
-            plans.counts[DISCARDS_VIOLATED] += broken
+            plans.counts[DISCARDS_VIOLATED] += self.count_broken(plan, program, solution.kept)
         return True
 
     def act(self, seen: Seen, solver: Any) -> Held:
@@ -150,10 +160,8 @@ class AffineLaw(NamedTuple):
 @compiled
 def broken_plans(law: AffineLaw, net_kw: Array) -> int:
     """How many of a run's plans the true net load, shaped (steps, 1), would have broken."""
-    model, plans, broken = law.horizon.model, law.plans, 0
-    reach, counted = len(law.discount) + law.horizon.reserve_steps, np.full(1, False)
-    for plan in range(plans.counts[MADE]):
-        first, theta, cost_bound = plans.step[plan], plans.theta[plan], plans.cost_bound[plan]
-        layout, problem, required_kwh = law.program(first, plan, net_kw[first : first + reach])
-        broken += kernels.count_broken(model, layout, problem, required_kwh, theta, cost_bound, counted)
+    reach, counted, broken = len(law.discount) + law.horizon.reserve_steps, np.full(1, False), 0
+    for plan in range(law.plans.counts[MADE]):
+        first = law.plans.step[plan]
+        broken += law.count_broken(plan, law.program(first, plan, net_kw[first : first + reach]), counted)
     return broken
