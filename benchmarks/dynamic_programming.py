@@ -29,14 +29,17 @@ from benchmarks.timing import Figure, Ratio, in_alternation
 from controllers import Controller, Observation, Setting
 from controllers.controller import Solver
 from controllers.hindsight import Hindsight
+from controllers.law import Seen
 from controllers.mpc import Mpc
 from controllers.pdp import kernels
 from controllers.pdp.controller import Pdp
 from controllers.scenario_mpc import ScenarioMpc
 from controllers.sddp.controller import Sddp
+from controllers.sdp import law as sdp_law
 from controllers.sdp.controller import Sdp, SdpPolicy
+from controllers.solvers.grid import law as grid_law
+from controllers.solvers.grid.planner import GridPlanner
 from controllers.solvers.grid.problem import Stages, lattice_of, price_table
-from controllers.solvers.grid.window import Window
 from controllers.solvers.storage_model import storage_model
 from forecasts.calibrations.variance_deficit import VarianceDeficit
 from forecasts.feed import Feed, build_feed
@@ -48,6 +51,7 @@ from forecasts.sources.ensemble import SyntheticEnsemble
 from plants import Plant
 from plants.campus import Campus
 from plants.household import Household
+from plants.parameters import Array
 from sweep.closed_loop import setting_for, simulate
 
 TERMINAL_VALUE = Household.defaults["controller.terminal_value"]
@@ -93,22 +97,37 @@ def _ratio(work: str, solve: Callable[[Solver], list], at_least: float) -> Ratio
     return Ratio(work, "vectorised NumPy", ours / len(answers), baseline / len(answers), at_least=at_least)
 
 
+class _NumpySdp(sdp_law.ReferenceLaw):
+    recursion = staticmethod(numpy_programs.sweep)
+
+
+class _NumpyGrid(grid_law.ReferenceLaw):
+    def sweep(self, stages: Stages, terminal: Array, tables: Array) -> Array:
+        return numpy_programs.sweep(self.horizon.model, self.lattice, stages, terminal, tables)
+
+
 def _household() -> Iterator[Ratio]:
     setting, day = _first_day(Household(), 96)
     solvers: tuple[Solver, ...] = ("fast", "reference")
     sdp = {
         solver: SdpPolicy(Sdp(solver=solver, terminal_value=TERMINAL_VALUE), setting) for solver in solvers
     }
-    mpc = ScenarioMpc(scenarios=100, terminal_value=TERMINAL_VALUE)
-    planners = {solver: mpc.model_copy(update={"solver": solver}).start(setting) for solver in solvers}
-    sdp["reference"].program.recursion = planners["reference"].program.recursion = numpy_programs.sweep
+    sdp["reference"].kind = _NumpySdp
+    planner = ScenarioMpc(scenarios=100, terminal_value=TERMINAL_VALUE).start(setting)
+    assert isinstance(planner, GridPlanner)
+    laws = {"fast": planner.law(day[0]), "reference": _NumpyGrid(*planner.law(day[0]))}
 
+    # Each observation is of another issue, so nothing is reused.
     def policies(solver: Solver) -> list:
-        policy = sdp[solver]
-        return [policy.tables(policy.chain(seen.forecast.issue), Window.opening(seen), 24) for seen in day]
+        tables = []
+        for seen in day:
+            law = sdp[solver].law(seen)
+            law.open_window(Seen.of(seen))
+            tables.append(law.tables[-1].copy())
+        return tables
 
     def decisions(solver: Solver) -> list:
-        return [planners[solver].decide(seen).battery_kw for seen in day]  # each is of another issue
+        return [laws[solver].decide(Seen.of(seen, 100)).power_kw for seen in day]
 
     yield _ratio("`sdp`: a policy on 101 × 41 states and 96 steps", policies, at_least=6)
     yield _ratio("`scenario_mpc`: a household decision on 100 scenarios of 96 steps", decisions, at_least=20)

@@ -21,7 +21,14 @@ def _costs(model: StorageModel, stages: Stages, battery_kw: Array, drawn: Array)
     return np.where(allowed(model, prices, battery_kw, net_kw, net_kw), money, np.inf)
 
 
-def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
+def sweep(
+    model: StorageModel,
+    lattice: Lattice,
+    stages: Stages,
+    terminal: Array,
+    tables: Array,
+    transitions: Array | None = None,
+) -> Array:
     """As `controllers.solvers.grid.reference.sweep`, with no reserve."""
     (steps, paths), levels = stages.net_kw.shape, len(lattice.levels_kwh)
     cell_kwh, span = lattice.levels_kwh[1] - lattice.levels_kwh[0], np.abs(lattice.cells).max()
@@ -54,8 +61,8 @@ def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array
     )
     first_end, rest = between_kw.shape[1] - 4, int(np.searchsorted(lattice.cells, 0))
     for step in reversed(range(steps)):
-        if stages.transitions.size:
-            np.matmul(values, stages.transitions[step].T, out=after)
+        if transitions is not None and step < len(transitions):
+            np.matmul(values, transitions[step].T, out=after)
         else:
             after[:] = values
         if step < len(tables):

@@ -7,19 +7,20 @@ power that is best at the measured x and d, against the interpolated cost-to-go.
 measured, it applies the power that is best on average, given the error of the step before.
 """
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from controllers.controller import Observation, Optimiser, Policy, Setting, Unsuitable
-from controllers.sdp import kernels, residual
-from controllers.solvers.grid.program import CERTAIN, Program
-from controllers.solvers.grid.window import Window
-from controllers.solvers.storage_model import reserve_kwh
+from controllers.law import Compilable, Seen, read_only
+from controllers.sdp import chain_kernels, residual
+from controllers.sdp.law import ReferenceLaw, SdpLaw
+from controllers.solvers.grid.problem import lattice_of, price_table
+from controllers.solvers.grid.window import steps_served
+from controllers.solvers.horizon import Horizon
+from controllers.solvers.storage_model import storage_model
 from controllers.solvers.suitability import why_not_one_state
-from controllers.solvers.terminal import terminal_cost
 from forecasts.forecast import Issue
 from plants import Decision
 from plants.parameters import Array
@@ -50,71 +51,47 @@ class Sdp(Optimiser):
         return SdpPolicy(self, setting)
 
 
-@dataclass(frozen=True)
-class Chain:
-    """The Markov chain of one issue, step by step."""
+class SdpPolicy(Compilable):
+    """It fits each issue's chain, for which the compiled loop has no members. Its law does the rest."""
 
-    issue: Issue
-    tau: float
-    spacing_kw: Array
-    noise: Array
-
-
-class SdpPolicy(Policy):
     def __init__(self, controller: Sdp, setting: Setting) -> None:
         self.controller, self.setting = controller, setting
-        self.program = Program(setting, controller.charge_levels, controller.solver)
-        self.transitions = kernels.transitions if controller.solver == "fast" else residual.transitions
-        self.middle = (controller.error_levels - 1) / 2
-        self.offsets = np.arange(controller.error_levels) - self.middle
-        self.planned: tuple[Window, Chain, Array] | None = None
+        self.fit = chain_kernels.chain if controller.solver == "fast" else residual.chain
+        self.kind = SdpLaw if controller.solver == "fast" else ReferenceLaw
+        self.following: tuple[Issue, SdpLaw] | None = None
+        self.due = 0
 
-    def chain(self, issue: Issue) -> Chain:
+    def chain(self, issue: Issue) -> Array:
         # Quantiles say nothing of how errors persist, so the copula's paths stand in for them.
         paths = issue.members if issue.paths else issue.scenarios(_PATHS_TO_FIT)
-        fitted = residual.fit(paths, self.controller.sigma == "per_step", self.controller.tau)
-        spacing_kw = residual.spacing_kw(fitted, issue.mean, len(self.offsets))
-        noise = residual.noise_weights(fitted.sigma_kw / spacing_kw, len(self.offsets))
-        return Chain(issue, fitted.tau, spacing_kw, noise)
+        keys = self.controller
+        per_step, tau = keys.sigma == "per_step", np.nan if keys.tau is None else float(keys.tau)
+        return self.fit(read_only(paths), read_only(issue.mean), per_step, tau, keys.error_levels)
 
-    def tables(self, chain: Chain, window: Window, kept: int) -> Array:
-        """The expected cost-to-go after each of the first steps, shaped (steps, error levels, charge levels)."""
-        mean_kw, spacing_kw = chain.issue.mean[window.columns], chain.spacing_kw[window.columns]
-        errors_kw = spacing_kw[:, None] * self.offsets
-        # The last step leads to a cost-to-go that is the same for every error, so any transition serves.
-        centres = self.middle + chain.tau * errors_kw / np.roll(spacing_kw, -1)[:, None]
-        required_kwh = reserve_kwh(self.setting, mean_kw[None, :])
-        stages = self.program.stages(window.first, (mean_kw[:, None] + errors_kw).T)._replace(
-            required_kwh=np.repeat(required_kwh, len(self.offsets), axis=1),
-            transitions=self.transitions(centres, np.roll(chain.noise[window.columns], -1, axis=0)),
+    def law(self, seen: Observation) -> SdpLaw:
+        """It ends where the next issue is due if they come evenly. On an earlier one it is undecided."""
+        issue, step = seen.forecast.issue, seen.step
+        followed, law = self.following or (issue, self._first_law(seen))
+        if issue is not followed or not self.following:
+            law.follow(issue.step, self.chain(issue))
+            self.following, self.due = (issue, law), 2 * issue.step - followed.step
+        return law._replace(stop=self.due if self.due > step else 2 * step + 1 - issue.step)
+
+    def _first_law(self, seen: Observation) -> SdpLaw:
+        """The first observation sees the longest horizon, and so gives the tables their size."""
+        setting, keys, forecast = self.setting, self.controller, seen.forecast
+        model, steps = storage_model(setting), setting.timeline.steps
+        serves = steps_served(forecast.steps, keys.error_levels * keys.charge_levels)
+        kept = serves + max(len(forecast.measured_kw) - 1, 0)
+        return self.kind(
+            steps,
+            Horizon.of(setting, model, 0, keys.terminal_value),
+            lattice_of(model, keys.charge_levels),
+            price_table(setting),
+            np.empty((steps, 4)),
+            np.empty((kept, keys.error_levels, keys.charge_levels)),
+            np.full(3, -1),
         )
-        terminal = terminal_cost(self.setting, window.stop, self.controller.terminal_value)
-        return self.program.sweep(stages, self.program.terminal(len(self.offsets), terminal), kept)[1]
 
     def decide(self, seen: Observation) -> Decision:
-        issue, measured_kw = seen.forecast.issue, seen.forecast.measured_kw
-        ahead = max(len(measured_kw) - 1, 0)
-        if self.planned is None or not self.planned[0].covers(seen):
-            window = Window.opening(seen, len(self.offsets) * self.controller.charge_levels)
-            chain = self.planned[1] if self.planned and self.planned[1].issue is issue else self.chain(issue)
-            self.planned = window, chain, self.tables(chain, window, window.serves + ahead)
-        window, chain, tables = self.planned
-        table, column = tables[seen.step - window.first + ahead], seen.step - issue.step + ahead
-        mean_kw, spacing_kw = issue.mean[column], chain.spacing_kw[column]
-
-        if len(measured_kw):
-            place = min(max(self.middle + (measured_kw[-1] - mean_kw) / spacing_kw, 0), len(table) - 1)
-            lower = min(int(place), len(table) - 2)
-            after = table[lower] + (place - lower) * (table[lower + 1] - table[lower])
-            if ahead:
-                after = self.program.through_measured(seen, seen.forecast.mean[None, :], after[None, :])[0]
-            net_kw, weights = measured_kw[:1], CERTAIN
-        else:
-            error_kw = seen.past_net_kw[-1] - issue.mean[column - 1] if column else 0.0
-            centre = np.array([[self.middle + chain.tau * error_kw / spacing_kw]])
-            weights = self.transitions(centre, chain.noise[column : column + 1])[0, 0]
-            after, net_kw = weights @ table, mean_kw + spacing_kw * self.offsets
-            net_kw, weights = net_kw[weights > 1e-12], weights[weights > 1e-12]
-        return Decision(
-            battery_kw=self.program.best_power(seen.step, seen.state.stored_kwh, after, net_kw, weights)
-        )
+        return self.law(seen).decide(Seen.of(seen)).as_decision()

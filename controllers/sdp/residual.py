@@ -14,10 +14,13 @@ from scipy.special import ndtr
 
 from plants.parameters import Array
 
-_REACH = 3.5
+REACH = 3.5
 """A step's grid reaches this many standard deviations either way."""
-_LEAST_REACH = 0.25
+LEAST_REACH = 0.25
 """And at least this share of the largest mean, as measurements stray further than a narrow ensemble does."""
+MEAN_KW, SPACING_KW, SIGMA_CELLS, TAU = range(4)
+"""The columns of a chain, which has a row for each step: the forecast's mean, the distance between the levels of d,
+and σ in such distances and τ on the way into the step."""
 
 
 class Residual(NamedTuple):
@@ -45,8 +48,15 @@ def spacing_kw(residual: Residual, mean_kw: Array, levels: int) -> Array:
     for sigma in residual.sigma_kw.tolist():
         variance = residual.tau**2 * variance + sigma**2
         variances.append(variance)
-    least_kw = max(_LEAST_REACH * np.abs(mean_kw).max(), 1e-6)
-    return np.maximum(_REACH * np.sqrt(variances), least_kw) / ((levels - 1) / 2)
+    least_kw = max(LEAST_REACH * np.abs(mean_kw).max(), 1e-6)
+    return np.maximum(REACH * np.sqrt(variances), least_kw) / ((levels - 1) / 2)
+
+
+def chain(members: Array, mean_kw: Array, per_step: bool, tau: float, levels: int) -> Array:
+    """From paths shaped (members, steps). τ is fitted if it is NaN."""
+    fitted = fit(members, per_step, None if np.isnan(tau) else tau)
+    spacing = spacing_kw(fitted, mean_kw, levels)
+    return np.column_stack([mean_kw, spacing, fitted.sigma_kw / spacing, np.full(len(mean_kw), fitted.tau)])
 
 
 def noise_weights(sigma_cells: Array, levels: int) -> Array:
@@ -72,3 +82,17 @@ def transitions(centres: Array, noise: Array) -> Array:
     lower = np.minimum(centres.astype(int), levels - 2)
     up, step = (centres - lower)[..., None], np.arange(steps)[:, None]
     return (1 - up) * spread[step, lower] + up * spread[step, lower + 1]
+
+
+def chances(row: Array, error_kw: float, levels: int) -> Array:
+    """The probability of each level in the step of a chain's row, given the error of the step before."""
+    centre = (levels - 1) / 2 + row[TAU] * error_kw / row[SPACING_KW]
+    return transitions(np.array([[centre]]), noise_weights(row[None, SIGMA_CELLS], levels))[0, 0]
+
+
+def transitions_along(chain: Array, levels: int) -> Array:
+    """From each of a chain's steps to the next."""
+    middle = (levels - 1) / 2
+    errors_kw = chain[:-1, SPACING_KW, None] * (np.arange(levels) - middle)
+    centres = middle + chain[1:, TAU, None] * errors_kw / chain[1:, SPACING_KW, None]
+    return transitions(centres, noise_weights(chain[1:, SIGMA_CELLS], levels))

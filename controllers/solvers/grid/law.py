@@ -20,7 +20,7 @@ _ISSUED, _FIRST, _SERVES = range(3)
 
 
 @compiled
-def _terminal(levels_kwh: Array, paths: int, settlement: Settlement) -> Array:
+def terminal_values(levels_kwh: Array, paths: int, settlement: Settlement) -> Array:
     level_kwh, missing_price, gained_price = settlement
     values = np.empty((paths, len(levels_kwh)))
     for path in range(paths):
@@ -50,7 +50,7 @@ class GridLaw(NamedTuple):
         )
 
     def stages(self, first: int, net_kw: Array, required_kwh: Array) -> Stages:
-        return Stages(net_kw, self.prices[first : first + len(net_kw)], required_kwh, np.empty((0, 0, 0)))
+        return Stages(net_kw, self.prices[first : first + len(net_kw)], required_kwh)
 
     def open_window(self, seen: Seen) -> None:
         horizon, levels_kwh = self.horizon, self.lattice.levels_kwh
@@ -58,7 +58,7 @@ class GridLaw(NamedTuple):
         serves = steps_served(seen.steps, paths * len(levels_kwh))
         steps = min(serves - 1 + seen.steps, len(seen.mean_kw))
         net_kw = paths_kw(seen, horizon.scenarios, steps, np.int64(0))
-        terminal = _terminal(levels_kwh, paths, horizon.terminal(seen.step + steps))
+        terminal = terminal_values(levels_kwh, paths, horizon.terminal(seen.step + steps))
         kept = min(serves + max(len(seen.measured_kw) - 1, 0), steps)
         self.sweep(self.stages(seen.step, net_kw, horizon.reserve_kwh(net_kw)), terminal, self.tables[:kept])
         self.window[_ISSUED], self.window[_FIRST], self.window[_SERVES] = seen.issued, seen.step, serves

@@ -1,7 +1,11 @@
-"""The losses between the battery's power and its stored energy, compiled. `problem` has them in NumPy."""
+"""The losses between the battery's power and its stored energy, compiled. `problem` has them in NumPy.
 
-import numpy as np
+They take a float, or lanes.
+"""
 
+import math
+
+from controllers.solvers.lanes import where_below
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 
@@ -10,7 +14,7 @@ from forecasts.numerics.compiling import compiled
 def input_kw(model: StorageModel, output_kw: float) -> float:
     """What the converter must take in to give this out, where its loss depends on its input."""
     needed, kept = output_kw + model.idle_kw, 1 - model.linear
-    return 2 * needed / (kept + np.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
+    return 2.0 * needed / (kept + math.sqrt(max(kept * kept - 4 * model.per_kw * needed, 0.0)))
 
 
 @compiled(inline="always")
@@ -22,4 +26,4 @@ def drawn_kwh(model: StorageModel, battery_kw: float) -> float:
     if model.at_input:
         taken = input_kw(model, power)
     stored = max(power - loss, 0.0) * model.charge_efficiency
-    return model.hours * (taken / model.discharge_efficiency if battery_kw > 0 else -stored)
+    return model.hours * where_below(0.0, battery_kw, taken / model.discharge_efficiency, 0.0 - stored)

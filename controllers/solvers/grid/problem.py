@@ -26,8 +26,6 @@ class Stages(NamedTuple):
     """Shaped (steps, 6)."""
     required_kwh: Array = np.empty((0, 0))
     """The reserve at the end of each step, shaped (steps, paths); empty if there is none."""
-    transitions: Array = np.empty((0, 0, 0))
-    """The probability of going from each path to each after a step; empty if paths never mix."""
 
     def part(self, first: int, steps: int) -> "Stages":
         return Stages._make(array[first : first + steps] for array in self)

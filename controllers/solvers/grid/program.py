@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controllers.controller import Observation, Setting, Solver
+from controllers.controller import Setting, Solver
 from controllers.solvers.grid import choice_kernels, kernels, reference
 from controllers.solvers.grid.problem import Stages, lattice_of, price_table
-from controllers.solvers.storage_model import reserve_kwh, storage_model
+from controllers.solvers.storage_model import storage_model
 from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 
@@ -30,21 +30,10 @@ class Program:
         """The steps from `first` on, for net loads shaped (paths, steps)."""
         return Stages(np.array(net_kw.T, order="C"), self.prices[first : first + net_kw.shape[1]])
 
-    def sweep(self, stages: Stages, terminal: Array, kept: int, mean: bool = False) -> tuple[Array, Array]:
-        """The cost-to-go before the first step, and after each of the first `kept`.
-
-        With `mean`, each of the latter is a single row: the mean over the paths.
-        """
-        paths, levels = terminal.shape
-        tables = np.empty((min(kept, len(stages.net_kw)), 1 if mean else paths, levels))
+    def sweep(self, stages: Stages, terminal: Array, kept: int) -> tuple[Array, Array]:
+        """The cost-to-go before the first step, and after each of the first `kept`."""
+        tables = np.empty((min(kept, len(stages.net_kw)), *terminal.shape))
         return self.recursion(self.model, self.lattice, stages, terminal, tables), tables
-
-    def through_measured(self, seen: Observation, net_kw: Array, after: Array) -> Array:
-        """The cost-to-go after this step, from that after the last measured step of the paths `net_kw`."""
-        stages = self.stages(seen.step, net_kw)._replace(required_kwh=reserve_kwh(self.setting, net_kw))
-        stages = stages.part(0, len(seen.forecast.measured_kw))
-        stages.required_kwh[-1:] = 0.0  # `after` holds that step's reserve already
-        return self.sweep(stages, after, 1)[1][0]
 
     def best_power(self, step: int, stored_kwh: float, after: Array, net_kw: Array, weights: Array) -> float:
         """The power to apply, given the cost-to-go after the step and its ascending net loads."""

@@ -98,15 +98,23 @@ def step_back(model: StorageModel, lattice: Lattice, net_kw: Array, prices: Arra
     return before
 
 
-def sweep(model: StorageModel, lattice: Lattice, stages: Stages, terminal: Array, tables: Array) -> Array:
+def sweep(
+    model: StorageModel,
+    lattice: Lattice,
+    stages: Stages,
+    terminal: Array,
+    tables: Array,
+    transitions: Array | None = None,
+) -> Array:
     """V of the first step, from V after the last; W of the first steps goes into `tables`.
 
-    V and W are shaped (paths, levels). Tables of a single row take the mean of W over the paths.
+    V and W are shaped (paths, levels). Tables of a single row take the mean of W over the paths. Paths mix only
+    with `transitions`: the probability of going from each to each, after every step but the last.
     """
     values = terminal.T.copy()
     for step in reversed(range(len(stages.net_kw))):
-        if stages.transitions.size:
-            values = values @ stages.transitions[step].T
+        if transitions is not None and step < len(transitions):
+            values = values @ transitions[step].T
         if stages.required_kwh.size:
             short_kwh = np.maximum(stages.required_kwh[step] - lattice.levels_kwh[:, None], 0.0)
             values = values + model.reserve_price * short_kwh

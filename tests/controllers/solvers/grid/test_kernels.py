@@ -28,7 +28,7 @@ def programs(rng, steps):
     prices = wild_prices(rng, steps) if rng.random() < 0.5 else {}
     plant = under_rules(lossy_plant(rng), rng.integers(8) * rng.integers(2))
     setting = setting_of(plant, steps, rng.choice([15, 60]).item(), **prices)
-    levels = rng.choice([2, 8, 9, 40, 101, 150]).item()
+    levels = rng.choice([2, 9, 40, 52, 53, 101, 105, 250]).item()
     fast, reference = Program(setting, levels, "fast"), Program(setting, levels, "reference")
     if rng.random() < 0.4:
         fast.prices[:, CAP_KW], fast.prices[:, CAP_PRICE] = rng.choice([0, 0.7, 3, np.inf], steps), 5
@@ -39,11 +39,9 @@ def programs(rng, steps):
 @pytest.mark.parametrize("seed", range(120))
 def test_kernel_gives_the_reference_cost_to_go(seed):
     rng, steps = np.random.default_rng(seed), 8
-    paths = 131 if seed % 10 == 0 else 5  # the kernel takes 128 at once
+    paths = rng.choice([1, 5, 8, 19]).item()  # the kernel takes 8 at once
     fast, reference = programs(rng, steps)
     stages = fast.stages(0, rng.normal(0, 2, (paths, steps)))
-    if rng.random() < 0.3:
-        stages = stages._replace(transitions=rng.dirichlet(np.ones(paths), (steps, paths)))
     if rng.random() < 0.3:
         stages = stages._replace(required_kwh=rng.uniform(0, 2, (steps, paths)))
     terminal = fast.terminal(paths, Settlement(2.5, *rng.choice([0, 0.2], 2)))
@@ -51,8 +49,23 @@ def test_kernel_gives_the_reference_cost_to_go(seed):
     for ours, theirs in zip(fast.sweep(stages, terminal, 3), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
     for program in (fast, reference):
-        means = program.sweep(stages, terminal, 3, mean=True)[1]
+        means = np.empty((3, 1, terminal.shape[1]))
+        program.recursion(program.model, program.lattice, stages, terminal, means)
         np.testing.assert_allclose(means, expected[1].mean(axis=1, keepdims=True), rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(120, 200))
+def test_no_needed_move_is_left_out_whatever_the_cost_to_go(seed):
+    """A cell's worth wanders about the prices, and has spikes, so that every rule of pruning decides something."""
+    rng = np.random.default_rng(seed)
+    fast, reference = programs(rng, 1)
+    levels_kwh, paths = fast.lattice.levels_kwh, rng.choice([1, 8]).item()
+    worths = rng.uniform(-0.1, 0.4, (paths, 1)) + rng.normal(0, 0.01, (paths, len(levels_kwh))).cumsum(axis=1)
+    worths += rng.normal(size=worths.shape) * (rng.random(worths.shape) < rng.choice([0, 0.02]))
+    after = -worths.cumsum(axis=1) * (levels_kwh[1] - levels_kwh[0])
+    stages = fast.stages(0, rng.normal(0, 2, (paths, 1)))
+    ours, expected = (program.sweep(stages, after, 0)[0] for program in (fast, reference))
+    np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(200, 280))
