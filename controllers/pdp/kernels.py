@@ -16,16 +16,11 @@ from controllers.solvers.grid.problem import BUY, EXPORT_KW, PENALTY, SELL, SLAC
 from controllers.solvers.lanes import (
     LANES,
     TILE,
-    add,
     filled,
     least,
     load,
     load_tile,
-    maximum,
-    minimum,
-    multiply,
     store,
-    subtract,
 )
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
@@ -68,13 +63,13 @@ def _add_hinge(
     entry, tail, tail_kw = len(net_kw) - 1, 0.0, 0.0
     for first in range(len(costs) - LANES, -1, -LANES):
         lowest_kw = moves.battery_kw[np.uint64(first)] + kink_kw
-        under_kw = subtract(filled(-kink_kw), load(moves.battery_kw, first))
-        above_kw = add(multiply(under_kw, tail), tail_kw)
+        under_kw = filled(-kink_kw) - load(moves.battery_kw, first)
+        above_kw = under_kw * tail + tail_kw
         while entry >= 0 and net_kw[np.uint64(entry)] > lowest_kw:
             net, weight = net_kw[np.uint64(entry)], weights[np.uint64(entry)]
-            above_kw = add(above_kw, multiply(maximum(add(under_kw, net), 0.0), weight))
+            above_kw = above_kw + max(under_kw + net, 0.0) * weight
             entry, tail, tail_kw = entry - 1, tail + weight, tail_kw + weight * net
-        store(costs, first, add(load(costs, first), multiply(above_kw, bend)))
+        store(costs, first, load(costs, first) + above_kw * bend)
 
 
 @_kernel
@@ -88,8 +83,8 @@ def _expected_costs(
     if model.export_kw < np.inf:  # the hinge at the limit pays for what is sold
         total, total_kw = 0.0, -total * model.export_kw
     for first in range(0, len(costs), LANES):
-        sold = add(multiply(load(moves.battery_kw, first), -sell * total), sell * total_kw)
-        store(costs, first, add(sold, load(moves.wear, first)))
+        sold = load(moves.battery_kw, first) * (-sell * total) + sell * total_kw
+        store(costs, first, sold + load(moves.wear, first))
     kinks_kw = (0.0, -model.export_kw, model.import_kw, model.subscribed_kw)
     bends = (prices[BUY] - prices[SELL], prices[SELL], model.excess_price, prices[PENALTY])
     for kink in range(4):
@@ -115,7 +110,7 @@ def _useful_moves(moves: _Moves, costs: Array, after: Array, useful: np.ndarray)
         while move != stop:
             first = move // LANES * LANES
             beyond = first + LANES if side > 0 else first - 1
-            if least(add(load(costs, first), multiply(load(moves.cells, first), worth))) < best:
+            if least(load(costs, first) + load(moves.cells, first) * worth) < best:
                 while move != beyond:
                     favoured = costs[np.uint64(move)] + worth * moves.cells[np.uint64(move)]
                     useful[np.uint64(count)] = move
@@ -130,9 +125,9 @@ def _step_back(
 ) -> None:
     rest = moves.rest
     for depth in range(0, levels, TILE):
-        values = add(load_tile(after, depth + rest), costs[rest])
+        values = load_tile(after, depth + rest) + costs[rest]
         for move in useful:
-            values = minimum(values, add(load_tile(after, depth + move), costs[np.uint64(move)]))
+            values = min(values, load_tile(after, depth + move) + costs[np.uint64(move)])
         store(before, depth + rest, values)
     store(before, rest + levels, load_tile(after, rest + levels))  # the margin again
 
@@ -142,10 +137,10 @@ def _best_move(model: StorageModel, moves: _Moves, costs: Array, reached: Array,
     """Of the moves that tie for the least cost, the one that leaves the grid the least to do."""
     lowest = filled(np.inf)
     for first in range(0, len(costs), LANES):
-        lowest = minimum(lowest, add(load(costs, first), load(reached, first)))
+        lowest = min(lowest, load(costs, first) + load(reached, first))
     tied, best, nearest = least(lowest) + TIE * model.price_scale, moves.rest, np.inf
     for first in range(0, len(costs), LANES):
-        if least(add(load(costs, first), load(reached, first))) <= tied:
+        if least(load(costs, first) + load(reached, first)) <= tied:
             for move in range(first, first + LANES):
                 distance = abs(moves.battery_kw[move] - mean_kw)
                 if costs[move] + reached[move] <= tied and distance < nearest:

@@ -18,11 +18,18 @@ from numpy.typing import NDArray
 
 from controllers.sddp.cuts import Cuts
 from controllers.sddp.envelope import ONE, Envelope, add_cut, knots, trace_all
-from controllers.sddp.exact_lanes import all_less, product, where_less
 from controllers.sddp.stage_costs import StageCosts, lay_out
 from controllers.solvers.grid.choice_kernels import best_power
 from controllers.solvers.grid.problem import Stages
-from controllers.solvers.lanes import LANES, add, filled, load, minimum, store, subtract
+from controllers.solvers.lanes import (
+    LANES,
+    below,
+    filled,
+    load,
+    product,
+    store,
+    where_below,
+)
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
 from forecasts.numerics.records import record
@@ -88,20 +95,20 @@ def _split_lanes(
 ) -> None:
     """As `_split`, for the outcomes from `first` on. Leaves their costs in `found`, and then their slopes."""
     rises, widths, slopes = envelope.slope[step], envelope.width_kwh[step], costs.slope[step]
-    spare_kwh, value = add(load(costs.charged_kwh[step], first), usable_kwh), load(costs.cost[step], first)
+    spare_kwh, value = load(costs.charged_kwh[step], first) + usable_kwh, load(costs.cost[step], first)
     piece, use, zero = np.uint64(0), np.uint64(0), filled(0.0)
     last_slope = zero
-    while not all_less(spare_kwh, zero):
+    while below(spare_kwh, 0.0) != 2**LANES - 1:
         if rises[piece] < slopes[use]:
             slope, width, piece = filled(rises[piece]), filled(widths[piece]), piece + ONE
         elif slopes[use] < np.inf:
             width = load(costs.width_kwh[step, np.uint64(costs.uses[step, use])], first)
-            slope, use = where_less(zero, width, filled(slopes[use]), last_slope), use + ONE
+            slope, use = where_below(zero, width, filled(slopes[use]), last_slope), use + ONE
         else:
             break
-        last_slope = where_less(spare_kwh, zero, last_slope, slope)
-        value = add(value, product(slope, minimum(width, where_less(spare_kwh, zero, zero, spare_kwh))))
-        spare_kwh = subtract(spare_kwh, width)
+        last_slope = where_below(spare_kwh, zero, last_slope, slope)
+        value = value + product(slope, min(width, where_below(spare_kwh, zero, zero, spare_kwh)))
+        spare_kwh = spare_kwh - width
     store(found, 0, value)
     store(found, LANES, last_slope)
 

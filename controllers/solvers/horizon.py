@@ -1,15 +1,16 @@
 """What the laws of all receding-horizon planners share: their paths, their end, and what they hold."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.controller import Setting, reserve_steps
 from controllers.law import Seen
-from controllers.solvers.storage_model import StorageModel
+from controllers.solvers.storage_model import StorageModel, reserve_kwh
 from controllers.solvers.terminal import terminal_cost
 from forecasts.numerics.compiling import compiled
 from forecasts.numerics.records import record
+from plants import Plant, Storage
 from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 from plants.plant import Held
@@ -61,10 +62,13 @@ class Horizon(NamedTuple):
     at_grid: bool
 
     @classmethod
-    def of(cls, setting: Setting, model: StorageModel, scenarios: int, terminal_value: float = 0.0) -> Self:
+    def of(
+        cls, setting: Setting, model: StorageModel, scenarios: int, terminal_value: float = 0.0
+    ) -> "Horizon":
         steps, reserve = setting.timeline.steps, reserve_steps(setting.plant, setting.timeline)
         within, at_end = terminal_cost(setting, 0, terminal_value), terminal_cost(setting, steps)
-        return cls(model, steps, reserve, within, at_end, scenarios, False, False)
+        kind = _with_own_reserve(setting) if _has_own_reserve(setting.plant) else cls
+        return kind(model, steps, reserve, within, at_end, scenarios, False, False)
 
     def terminal(self, stop: int) -> Settlement:
         return self.within if stop < self.period_steps else self.at_end
@@ -79,3 +83,17 @@ class Horizon(NamedTuple):
         """What carries out a planned battery power."""
         expected_kw = seen.measured_kw[0] if len(seen.measured_kw) else seen.mean_kw[0]
         return Held(expected_kw - battery_kw if self.at_grid else battery_kw, self.at_grid, np.inf, False)
+
+
+def _has_own_reserve(plant: Plant) -> bool:
+    return isinstance(plant, Storage) and type(plant).required_kwh is not Storage.required_kwh
+
+
+def _with_own_reserve(setting: Setting) -> type[Horizon]:
+    """A subclass of a plant runs in the plain loop, so its horizon may call it."""
+
+    class Asking(Horizon):
+        def reserve_kwh(self, net_kw: Array) -> Array:
+            return reserve_kwh(setting, net_kw.T) if self.reserve_steps else net_kw[:0]
+
+    return Asking

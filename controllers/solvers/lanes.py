@@ -133,13 +133,18 @@ def _unary(spelling: Any, name: str) -> None:
     )
 
 
-def _binary(spelling: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
-    """Give an operator or a builtin its meaning for lanes, and return the same as a function."""
+def _binary(spelling: Any, operation: Callable[[Any, Any, Any], Any]) -> None:
+    """Give an operator or a builtin its meaning for lanes."""
     emit = _lane_by_lane(operation)
     type_callable(spelling)(lambda _: lambda left, right: _lanes_among(left, right))
     for kinds in ((_Lanes, _Lanes), (_Lanes, types.float64), (types.float64, _Lanes)):
         lower_builtin(spelling, *kinds)(emit)
-    return intrinsic(lambda _, left, right: (left(left, left if right == left else types.float64), emit))
+
+
+@intrinsic
+def product(_: Any, left: Any, right: Any) -> Any:
+    """left × right. Unlike the operator it is never fused with a sum, so it rounds as a plain loop would."""
+    return left(left, right), _lane_by_lane(lambda builder, a, b: builder.fmul(a, b))
 
 
 @intrinsic
@@ -199,11 +204,11 @@ def _across_lanes(name: str, operation: Callable[[Any, Any, Any], Any]) -> Any:
 _unary(abs, "fabs")
 _unary(math.ceil, "ceil")
 _unary(math.sqrt, "sqrt")
-add = _binary(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
-subtract = _binary(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
-multiply = _binary(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
-divide = _binary(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
-minimum = _binary(min, _smaller)
-maximum = _binary(max, _larger)
+_binary(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+_binary(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+_binary(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_binary(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=_FLAGS))
+_binary(min, _smaller)
+_binary(max, _larger)
 least = _across_lanes("fmin", _smaller)
 most = _across_lanes("fmax", _larger)

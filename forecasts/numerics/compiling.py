@@ -12,6 +12,7 @@ The files lie where Numba puts them, which is a place of its own for each instal
 One process at a time compiles a kernel, and the others then find it in the cache.
 """
 
+import gc
 import inspect
 import pickle
 from collections.abc import Callable, Iterable
@@ -120,6 +121,9 @@ class _Kernel(registry.CPUDispatcher):
         with ExitStack() as held:
             held.callback(OWN_TURN.reset, OWN_TURN.set(True))
             held.enter_context(global_compiler_lock)  # first, so that waiting counts as compiling
+            if gc.isenabled():  # collecting would take a tenth of the time
+                gc.disable()
+                held.callback(gc.enable)
             if isinstance(self._cache, _KeyedCache):
                 with suppress(OSError, NotImplementedError):  # with no place for the lock, go on without it
                     held.enter_context(self._cache.turn())

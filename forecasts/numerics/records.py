@@ -13,6 +13,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload_method
 
 Record = TypeVar("Record", bound=type)
+_OPTIONS = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _ALIASES: dict[tuple[type, str], str] = {}
 """An overload holds for every named tuple in the process, and would hide fields. So each gets a name of its own."""
 
@@ -28,7 +29,7 @@ class _Methods(AttributeTemplate):
 
 def _offer(kind: type, name: str, method: Callable[..., Any]) -> None:
     alias = _ALIASES[kind, name] = f"{kind.__module__}.{kind.__name__}.{name}"
-    offer = overload_method(types.BaseNamedTuple, alias, jit_options={"forceinline": True})
+    offer = overload_method(types.BaseNamedTuple, alias, jit_options=_OPTIONS)
     offer(wraps(method)(lambda *_: method))
 
 

@@ -64,6 +64,7 @@ def test_both_loops_give_the_same_run(plant_case, controller_case, monkeypatch):
     for perfect_steps in (0, 1, 3) if controller.uses_forecast else (0,):
         feed = feed_for(site, plant, controller, perfect_steps=perfect_steps)
         with monkeypatch.context() as patch:
+            patch.delattr(closed_loop.plain, "follow")
             fast = simulate(site, plant, controller, feed, 0)
         with monkeypatch.context() as patch:
             patch.setattr(closed_loop, "compiles", lambda *_: False)
@@ -92,3 +93,19 @@ def test_what_a_subclass_overrides_counts(monkeypatch):
     assert run_once(site, Storage(battery=Leaky()), idle).steps["stored_kwh"][:2] == pytest.approx(
         [2.5, 1.25]
     )
+
+
+class Wary(Storage):
+    def required_kwh(self, net_kw, hours):
+        return np.full_like(net_kw, 7.0)
+
+
+@pytest.mark.parametrize("converter", [{}, {"losses": "constant"}])
+@pytest.mark.parametrize("kind", ["mpc", "scenario_mpc", "sdp"])
+def test_plans_keep_a_subclass_s_own_reserve(kind, converter):
+    plant, controller = (
+        Wary(reserve_hours=1, converter=converter),
+        resolve_name(CONTROLLERS[kind])(horizon="4h"),
+    )
+    steps = run_once(synthetic_site(plant, step="1h", days=1), plant, controller).steps
+    assert steps["stored_kwh"].min() == pytest.approx(7, abs=0.11)

@@ -18,15 +18,10 @@ from controllers.solvers.convex.kernels import exchanges_kw, final_kwh, stairs_o
 from controllers.solvers.convex.problem import Problem
 from controllers.solvers.lanes import (
     LANES,
-    add,
     filled,
     load,
-    maximum,
-    minimum,
     most,
-    multiply,
     store,
-    subtract,
 )
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
@@ -115,18 +110,18 @@ def _next_worth(model: StorageModel, curves: Curves) -> float:
 
 @compiled(inline="always")
 def _clip(values: Any, low: Any, high: Any) -> Any:
-    return minimum(maximum(values, low), high)
+    return min(max(values, low), high)
 
 
 @compiled(inline="always")
 def _drawn_kwh(model: StorageModel, net_kw: Any, down_kw: float, up_kw: float) -> Any:
-    discharge_kw = _clip(subtract(net_kw, down_kw), 0.0, model.discharge_kw)
-    charge_kw = _clip(subtract(filled(up_kw), net_kw), 0.0, model.charge_kw)
+    discharge_kw = _clip(net_kw - down_kw, 0.0, model.discharge_kw)
+    charge_kw = _clip(filled(up_kw) - net_kw, 0.0, model.charge_kw)
     per_discharge, per_charge = (
         model.hours / model.discharge_efficiency,
         model.hours * model.charge_efficiency,
     )
-    return subtract(multiply(discharge_kw, per_discharge), multiply(charge_kw, per_charge))
+    return discharge_kw * per_discharge - charge_kw * per_charge
 
 
 @compiled(fastmath=_FAST, error_model="numpy")
@@ -163,26 +158,26 @@ def extend(model: StorageModel, curves: Curves) -> bool:
         shift, low, high, step = filled(0.0), floor, ceiling, plans
         while True:
             if has_reserve:
-                low = _clip(add(load(least_kwh, first + (step - 1) * LANES), shift), low, high)
+                low = _clip(load(least_kwh, first + (step - 1) * LANES) + shift, low, high)
             else:
-                low = _clip(add(floor, shift), low, high)
-            high = _clip(add(ceiling, shift), low, high)
+                low = _clip(floor + shift, low, high)
+            high = _clip(ceiling + shift, low, high)
             if step >= horizon:
-                store(reach_kwh, out + (step - horizon) * per_plan, _clip(add(final, shift), low, high))
-            if step == steps or (step % 4 == 0 and most(subtract(high, low)) <= 0):
+                store(reach_kwh, out + (step - horizon) * per_plan, _clip(final + shift, low, high))
+            if step == steps or (step % 4 == 0 and most(high - low) <= 0):
                 break
             down_kw, up_kw = exchanges[np.uint64(step), 0], exchanges[np.uint64(step), 1]
-            shift = add(shift, _drawn_kwh(model, load(net_kw, first + step * LANES), down_kw, up_kw))
+            shift = shift + _drawn_kwh(model, load(net_kw, first + step * LANES), down_kw, up_kw)
             step += 1
         counting = max(counting, step + (step >= horizon) * steps)
 
         closed, shift, low, high = low, filled(0.0), floor, ceiling
         for plan in range(plans - 1, -1, -1):
             after = load(reach_kwh, out + plan * per_plan) if plan <= step - horizon else closed
-            store(reach_kwh, out + plan * per_plan, _clip(add(after, shift), low, high))
+            store(reach_kwh, out + plan * per_plan, _clip(after + shift, low, high))
             down_kw, up_kw = exchanges[np.uint64(plan), 0], exchanges[np.uint64(plan), 1]
             drawn = _drawn_kwh(model, load(net_kw, first + plan * LANES), down_kw, up_kw)
-            shift = add(shift, drawn)
-            low, high = _clip(add(low, drawn), floor, ceiling), _clip(add(high, drawn), floor, ceiling)
+            shift = shift + drawn
+            low, high = _clip(low + drawn, floor, ceiling), _clip(high + drawn, floor, ceiling)
     curves.worths[row], curves.counts[WORTHS], curves.counts[_COUNTING] = worth, row + 1, counting
     return True
