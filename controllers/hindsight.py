@@ -73,5 +73,5 @@ class _Replay(Compilable):
         return self.schedule[seen.step]
 
     def law(self, seen: Observation) -> Law:
-        self.decide(seen)
-        return Schedule.of(0, self.schedule)
+        assert seen.setting.future_net_kw is not None
+        return Schedule.of_battery(0, self.planner.period_kw(seen.state, seen.setting.future_net_kw))

@@ -6,7 +6,6 @@ its logic is written once. Heavy work belongs in kernels that those methods call
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -90,18 +89,18 @@ class Schedule(NamedTuple):
     first: int
     stop: int
     power_kw: Array
-    peak_kw: Array
-    at_grid: bool = False
-    fallback: bool = False
+    at_grid: bool
+    peak_kw: float
+    fallback: bool
 
     @classmethod
-    def of(cls, first: int, decisions: Sequence[Decision], repeats: int = 1) -> Self:
-        """For decisions that agree in which power they hold, and in whether they fall back."""
-        power_kw, at_grid, peak_kw, fallback = zip(*map(Held.of, decisions), strict=True)
-        [held], [fell_back] = set(at_grid), set(fallback)
-        stop = first + len(decisions) * repeats
-        return cls(first, stop, np.repeat(power_kw, repeats), np.repeat(peak_kw, repeats), held, fell_back)
+    def of_battery(cls, first: int, battery_kw: Array) -> Self:
+        return cls(first, first + len(battery_kw), np.array(battery_kw, float), False, np.inf, False)
+
+    @classmethod
+    def repeating(cls, first: int, decision: Decision, steps: int) -> Self:
+        power_kw, at_grid, peak_kw, fallback = Held.of(decision)
+        return cls(first, first + steps, np.full(steps, power_kw), at_grid, peak_kw, bool(fallback))
 
     def decide(self, seen: Seen) -> Held:
-        index = seen.step - self.first
-        return Held(self.power_kw[index], self.at_grid, self.peak_kw[index], self.fallback)
+        return Held(self.power_kw[seen.step - self.first], self.at_grid, self.peak_kw, self.fallback)

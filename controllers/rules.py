@@ -27,7 +27,7 @@ class _Repeating(Compilable):
         return self.rule.decide(seen)
 
     def law(self, seen: Observation) -> Law:
-        return Schedule.of(0, [self.decide(seen)], seen.setting.timeline.steps)
+        return Schedule.repeating(0, self.decide(seen), seen.setting.timeline.steps)
 
 
 class Idle(_Rule):

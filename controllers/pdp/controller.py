@@ -109,7 +109,7 @@ class _DayAhead(Compilable):
 
     def law(self, seen: Observation) -> Schedule:
         power_kw = self._plan(seen)[: self.setting.timeline.steps_in(self.controller.schedule)]
-        return Schedule(seen.step, seen.step + len(power_kw), power_kw, np.full(len(power_kw), np.inf))
+        return Schedule.of_battery(seen.step, power_kw)
 
     def _plan(self, seen: Observation) -> Array:
         forecast, levels_kwh = seen.forecast, self.lattice.levels_kwh

@@ -44,5 +44,5 @@ class MixedPlanner(Planner, Compilable):
     def decide(self, seen: Observation) -> Decision:
         return self._turn(seen)[0].decide(seen)
 
-    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        return self.on_grid.whole_period(state, net_kw)
+    def period_kw(self, state: State, net_kw: Array) -> Array:
+        return self.on_grid.period_kw(state, net_kw)

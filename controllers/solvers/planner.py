@@ -61,8 +61,12 @@ class Planner(Policy):
         """Why it cannot represent this plant at these prices, or None if it can."""
 
     @abstractmethod
+    def period_kw(self, state: State, net_kw: Array) -> Array:
+        """The best battery power for every step of the period, given its net load. It never falls back."""
+
     def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        """The best decision for every step of the period, given its net load. It never falls back."""
+        """Likewise as decisions, which may also set other machines."""
+        return [Decision(battery_kw=power) for power in self.period_kw(state, net_kw).tolist()]
 
     def paths(self, seen: Observation) -> Array:
         """The net loads to plan on, shaped (paths, steps)."""

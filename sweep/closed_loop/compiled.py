@@ -128,6 +128,6 @@ def follow(course: Course, policy: Compilable) -> Trajectory:
             if law is None or loop.step >= law.stop:
                 law = policy.law(loop.observation())
             if law is None or not loop.take(law, stretch):
-                loop.take(Schedule.of(loop.step, [policy.decide(loop.observation())]), stretch)
+                loop.take(Schedule.repeating(loop.step, policy.decide(loop.observation()), 1), stretch)
     states = dict(zip(StateRecord._fields, loop.run.states[:, 1:], strict=True))
     return Trajectory(states, loop.fallbacks, compile_clock.now() - started)

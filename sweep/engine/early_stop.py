@@ -22,7 +22,10 @@ class TrialRuns:
             by_component = {
                 (part.family, part.name): run for case, run in cases.items() for part in case.parts
             }
-            self.runs = list(dict.fromkeys([*by_component.values(), *random.Random(0).sample(runs, SAMPLED)]))
+            # Different controllers lead, so that workers compile them side by side.
+            leading = {case.controller.name: run for case, run in cases.items()}
+            sampled = random.Random(0).sample(runs, SAMPLED)
+            self.runs = list(dict.fromkeys([*leading.values(), *by_component.values(), *sampled]))
         self.awaited = {run.run_id for run in self.runs}
         """Those that are not back yet."""
         self._seen: set[str | None] = set()

@@ -23,7 +23,7 @@ from controllers.solvers.interior_point.problem import Plan, Problem
 from controllers.solvers.planner import PlannerOptions
 from controllers.solvers.storage_model import StorageModel
 from controllers.solvers.suitability import why_not_storage
-from plants import Decision, State, Storage
+from plants import State, Storage
 from plants.accounts.settlement import Settlement
 from plants.parameters import Array
 
@@ -85,19 +85,14 @@ class CappedPlanner(DemandChargePlanner):
         law, later = super().law(seen), np.flatnonzero(self.simplified[seen.step :])
         return law._replace(stop=seen.step + int(later[0]) - steps + 1) if law and len(later) else law
 
-    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
+    def period_kw(self, state: State, net_kw: Array) -> Array:
         if self.is_linear and self.dear_exports <= _MOST_DEAR_EXPORTS:
             from controllers.solvers.capped.mixed_integer import Schedule
 
             model, stages = self.linear_model(net_kw), self.on_grid.stages(0, net_kw[None, :])
             terminal = self.on_grid.terminal(len(net_kw))
-            battery_kw = Schedule(
-                model, stages, self.demand, state.stored_kwh, terminal, self.options
-            ).battery_kw()
-        else:
-            grid_kw = net_kw - self.whole_plan(state, net_kw).battery_kw[0]
-            battery_kw = best_schedule(self.on_grid, state, net_kw, grid_kw)
-        return [Decision(battery_kw=power) for power in battery_kw.tolist()]
+            return Schedule(model, stages, self.demand, state.stored_kwh, terminal, self.options).battery_kw()
+        return best_schedule(self.on_grid, state, net_kw, net_kw - super().period_kw(state, net_kw))
 
 
 def _peaks_kw(problem: Problem, plan: Plan) -> Array:

@@ -55,7 +55,7 @@ class ConvexPlanner(Planner, Compilable):
         battery_kw = reference.first_step(self.model, problem, self.options.average)
         return FALLBACK if battery_kw is None else self.holding(battery_kw, seen)
 
-    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
+    def period_kw(self, state: State, net_kw: Array) -> Array:
         if self.options.solver == "fast":
             schedule_kw = best_schedule(self.setting, self.options.keep_limits, state.stored_kwh, net_kw)
         else:
@@ -66,4 +66,4 @@ class ConvexPlanner(Planner, Compilable):
             schedule_kw = reference.schedule(self.model, problem, free_kwh)
         if schedule_kw is None:
             raise NoOptimum(NO_BOUND)
-        return [Decision(battery_kw=power) for power in schedule_kw.tolist()]
+        return schedule_kw

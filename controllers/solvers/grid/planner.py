@@ -58,13 +58,11 @@ class GridPlanner(Planner, Compilable):
         after = after if self.options.average else after.mean(axis=0, keepdims=True)
         return float(self._law.first_step(step, stored_kwh, after, net_kw))
 
-    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
+    def period_kw(self, state: State, net_kw: Array) -> Array:
         """Exact where `piecewise` can solve it, and else on the grid."""
         keep_limits, solver = self.options.keep_limits, self.options.solver
         schedule_kw = best_schedule(self.setting, keep_limits, state.stored_kwh, net_kw, solver)
-        if schedule_kw is None:
-            schedule_kw = self.schedule(0, state, net_kw)[0]
-        return [Decision(battery_kw=power) for power in schedule_kw.tolist()]
+        return self.schedule(0, state, net_kw)[0] if schedule_kw is None else schedule_kw
 
     def schedule(self, first: int, state: State, net_kw: Array) -> tuple[Array, Array]:
         """The best battery power in the steps from `first` on, and the energy that each of them leaves.

@@ -4,6 +4,7 @@ import numpy as np
 
 from controllers.controller import Setting, Solver
 from controllers.solvers.grid import choice_kernels, kernels, reference
+from controllers.solvers.grid.law import terminal_values
 from controllers.solvers.grid.problem import Stages, lattice_of, price_table
 from controllers.solvers.storage_model import storage_model
 from plants.accounts.settlement import Settlement
@@ -24,7 +25,7 @@ class Program:
 
     def terminal(self, paths: int, settlement: Settlement) -> Array:
         """The cost-to-go at the end of a plan, shaped (paths, levels)."""
-        return np.tile(settlement.cost(self.lattice.levels_kwh), (paths, 1))
+        return terminal_values(self.lattice.levels_kwh, paths, settlement)
 
     def stages(self, first: int, net_kw: Array) -> Stages:
         """The steps from `first` on, for net loads shaped (paths, steps)."""

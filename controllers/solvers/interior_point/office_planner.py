@@ -20,7 +20,7 @@ from controllers.solvers.planner import PlannerOptions
 from controllers.solvers.storage_model import StorageModel, storage_model
 from controllers.solvers.suitability import why_prices_not_convex
 from forecasts.numerics.compiling import compiled
-from plants import Decision
+from plants import Decision, State
 from plants.office import Office, OfficeDecision
 from plants.parameters import Array
 from plants.tariffs.demand import Demand, DemandCharge
@@ -140,3 +140,7 @@ class OfficePlanner(DemandChargePlanner):
             "softened_rate": float(np.nanmean(self.known.comfort.softened)),
             "horizon_mae_kw": _mean_error_kw(self.known.edges, self.planned_on_kw, np.array(net_kw)),
         }
+
+    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
+        steps = np.vstack([net_kw, *self.whole_plan(state, net_kw).powers_kw]).T.tolist()
+        return [self.decision(step, (), *powers_kw) for step, powers_kw in enumerate(steps)]

@@ -160,6 +160,5 @@ class DemandChargePlanner(Planner, Compilable):
             raise NoOptimum(NO_BOUND)
         return plan
 
-    def whole_period(self, state: State, net_kw: Array) -> list[Decision]:
-        steps = np.vstack([net_kw, *self.whole_plan(state, net_kw).powers_kw]).T.tolist()
-        return [self.decision(step, (), *powers_kw) for step, powers_kw in enumerate(steps)]
+    def period_kw(self, state: State, net_kw: Array) -> Array:
+        return np.array(self.whole_plan(state, net_kw).battery_kw[0])

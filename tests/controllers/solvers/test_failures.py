@@ -8,7 +8,8 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import sweep
-from controllers.scenario_approach import kernels as simplex_kernels
+from controllers.scenario_approach.controller import AffinePolicy
+from controllers.scenario_approach.law import Simplex
 from controllers.sddp import reference as sddp_reference
 from controllers.solvers.highs import solved
 from controllers.solvers.interior_point import kernels as peak_kernels
@@ -85,13 +86,14 @@ def test_a_solver_that_cannot_be_called_fails_the_run(name, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "giving_up"),
     [
-        (DEMAND, (peak_kernels, "MOST_ITERATIONS", 0)),
-        (APPROACH, (simplex_kernels, "solve", lambda *_: (False, None, 0.0, 0.0))),
+        (DEMAND, [(peak_kernels, "MOST_ITERATIONS", 0)]),
+        (APPROACH, [(Simplex, "solve", lambda *_: None), (AffinePolicy, "law", lambda *_: None)]),
     ],
     ids=["interior point", "simplex"],
 )
 def test_also_where_it_steps_in_for_a_compiled_solver(keys, giving_up, tmp_path, monkeypatch):
-    monkeypatch.setattr(*giving_up)
+    for patch in giving_up:
+        monkeypatch.setattr(*patch)
     run = only_run(tmp_path, VILLA | keys)
     assert run.status == "failed" and "out of order" in run.error
 
