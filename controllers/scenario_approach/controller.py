@@ -30,6 +30,7 @@ from controllers.controller import (
     reserve_steps,
 )
 from controllers.law import UNDECIDED, Compilable, Seen
+from controllers.scenario_approach import kernels
 from controllers.scenario_approach.guarantees import guaranteed_violation, sample_size
 from controllers.scenario_approach.law import (
     CURRENT,
@@ -193,8 +194,12 @@ class AffinePolicy(Compilable):
             return solution
         from controllers.scenario_approach import reference
 
-        required_kwh = self.plant.required_kwh(problem.net_kw.T, self.model.hours).T
-        return reference.solve(self.model, layout, problem, required_kwh, kept, discard)
+        reserve_kwh = self.plant.required_kwh(problem.net_kw.T, self.model.hours).T
+        if (solution := reference.solve(self.model, layout, problem, reserve_kwh, kept, discard)) is None:
+            return None
+        outcomes = kernels.outcomes(self.model, layout, problem, required_kwh, solution.theta)
+        broken = kernels.count_broken(self.model, *outcomes, solution.cost_bound, solution.kept)
+        return solution._replace(broken_discards=broken)
 
     def totals(self, net_kw: Array) -> dict[str, float]:
         counts, discard = self.own_law.plans.counts, self.controller.discard

@@ -18,6 +18,7 @@ from controllers.scenario_approach.problem import Layout, Problem
 from controllers.solvers.lanes import LANES, filled, load, product, store
 from controllers.solvers.storage_model import StorageModel
 from forecasts.numerics.compiling import compiled
+from plants.accounts import TOLERANCE
 from plants.parameters import Array
 
 _FEASIBLE = 1e-8
@@ -118,10 +119,21 @@ def outcomes(
 
 
 @compiled
+def count_broken(
+    model: StorageModel, costs: Array, violations: Array, cost_bound: float, kept: NDArray[np.bool_]
+) -> int:
+    """In how many scenarios that are not kept these outcomes break a constraint or the cost bound."""
+    broken, most_cost = 0, cost_bound + TOLERANCE * model.price_scale
+    for scenario in range(len(kept)):
+        broken += (not kept[scenario]) & ((violations[scenario] > TOLERANCE) | (costs[scenario] > most_cost))
+    return broken
+
+
+@compiled
 def discard_costliest(costs: Array, discard: int, kept: NDArray[np.bool_]) -> None:
     """Costs are often equal, and Numba's own partition would choose others among them than NumPy's."""
     with objmode(order="intp[::1]"):
-        order = np.argpartition(costs, -discard)
+        order = costs.argpartition(-discard)
     for place in range(len(order) - discard, len(order)):
         kept[order[place]] = False
 
@@ -232,10 +244,10 @@ def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: fl
 def solve(
     model: StorageModel, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_],
     discard: int, size_weight: float, violation_weight: float,
-) -> tuple[bool, Array, float, float]:  # fmt: skip
+) -> tuple[bool, Array, float, float, int]:  # fmt: skip
     """Solve on the `kept` scenarios, first clearing one by one `discard` more of the largest multiplier.
 
-    Returns whether it succeeded, θ, the cost bound and the worst violation.
+    Returns whether it succeeded, θ, the cost bound, the worst violation, and the discards that θ breaks.
     """
     steps, scenarios, size = len(problem.buy), problem.net_kw.shape[1], layout.size
     net_kw, all_required = at_least_lanes(problem.net_kw), at_least_lanes(required_kwh)
@@ -315,7 +327,7 @@ def solve(
                 break
             owner[slot] = scenario
         if not optimal:
-            return False, theta, 0.0, 0.0
+            return False, theta, 0.0, 0.0, 0
 
         if remaining:
             largest, leaving = -1.0, 0
@@ -331,4 +343,5 @@ def solve(
             for step in range(steps):
                 working_net[step, leaving] = working_net[step, working]
                 working_required[step, leaving] = working_required[step, working]
-    return True, theta, bound * model.price_scale, max(violation, 0.0)
+    cost_bound = bound * model.price_scale
+    return True, theta, cost_bound, max(violation, 0.0), count_broken(model, out[0], out[1], cost_bound, kept)

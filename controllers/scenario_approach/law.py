@@ -42,10 +42,10 @@ class Simplex(NamedTuple):
     def solve(
         self, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_], discard: int
     ) -> Solution | None:
-        succeeded, theta, cost_bound, violation = kernels.solve(
+        succeeded, theta, cost_bound, violation, broken = kernels.solve(
             self.model, layout, problem, required_kwh, kept, discard, SIZE_WEIGHT, VIOLATION_WEIGHT
         )
-        return Solution(theta, cost_bound, violation, kept) if succeeded else None
+        return Solution(theta, cost_bound, violation, kept, broken) if succeeded else None
 
 
 @record
@@ -99,23 +99,10 @@ class AffineLaw(NamedTuple):
         net_kw = paths_kw(seen, self.horizon.scenarios, seen.steps, len(seen.measured_kw))
         return self.program(seen.step, plan, net_kw)
 
-    def count_broken(self, plan: int, program: tuple[Layout, Problem, Array], kept: NDArray[np.bool_]) -> int:
-        """In how many scenarios that are not kept a plan breaks a constraint or its cost bound."""
-        model, broken = self.horizon.model, 0
-        costs, violations = kernels.outcomes(
-            model, program[0], program[1], program[2], self.plans.theta[plan]
-        )
-        cost_bound = self.plans.cost_bound[plan] + TOLERANCE * model.price_scale
-        for scenario in range(len(kept)):
-            broken += not kept[scenario] and (
-                violations[scenario] > TOLERANCE or costs[scenario] > cost_bound
-            )
-        return broken
-
     def plan(self, seen: Seen, solver: Any) -> bool:
         """Make a plan the current one, if the solver finds one."""
         model, plans, current = self.horizon.model, self.plans, self.plans.counts[CURRENT]
-        program = layout, problem, required_kwh = self.next_program(seen)
+        layout, problem, required_kwh = self.next_program(seen)
         kept, discard = np.full(self.horizon.scenarios, True), self.discard
         if discard and self.by_reward:
             previous = plans.theta[max(current, 0)]
@@ -135,8 +122,7 @@ class AffineLaw(NamedTuple):
         plans.cost_bound[plan], plans.violation[plan] = solution.cost_bound, solution.violation
         for index in range(len(theta)):
             plans.theta[plan, index] = theta[index]
-        if self.discard:
-            plans.counts[DISCARDS_VIOLATED] += self.count_broken(plan, program, solution.kept)
+        plans.counts[DISCARDS_VIOLATED] += solution.broken_discards
         return True
 
     def act(self, seen: Seen, solver: Any) -> Held:
@@ -160,8 +146,11 @@ class AffineLaw(NamedTuple):
 @compiled
 def broken_plans(law: AffineLaw, net_kw: Array) -> int:
     """How many of a run's plans the true net load, shaped (steps, 1), would have broken."""
-    reach, counted, broken = len(law.discount) + law.horizon.reserve_steps, np.full(1, False), 0
-    for plan in range(law.plans.counts[MADE]):
-        first = law.plans.step[plan]
-        broken += law.count_broken(plan, law.program(first, plan, net_kw[first : first + reach]), counted)
+    model, plans, broken = law.horizon.model, law.plans, 0
+    reach, kept = len(law.discount) + law.horizon.reserve_steps, np.full(1, False)
+    for plan in range(plans.counts[MADE]):
+        first = plans.step[plan]
+        layout, problem, required_kwh = law.program(first, plan, net_kw[first : first + reach])
+        costs, violations = kernels.outcomes(model, layout, problem, required_kwh, plans.theta[plan])
+        broken += kernels.count_broken(model, costs, violations, plans.cost_bound[plan], kept)
     return broken

@@ -50,6 +50,7 @@ class Solution(NamedTuple):
     violation: float
     """The worst violation of a kept scenario, in kW or kWh; zero if the program is feasible."""
     kept: NDArray[np.bool_]
+    broken_discards: int = 0
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -105,6 +106,12 @@ def as_svg(panel: Panel) -> bytes:
     written = io.BytesIO()
     figure = compose([panel])
     with _styled(**{"svg.fonttype": "none"}):
+        # `savefig` would draw the whole figure once more, only to lay it out.
+        FigureCanvasSVG(figure)
+        figure.set_dpi(72)
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(written, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return written.getvalue()
 

@@ -38,7 +38,7 @@ def solve_both(program, discard):
     expected = reference.solve(*program, kept, discard)
     own_required_kwh = required_energy(model, problem.net_kw, len(problem.buy), problem.reserve_steps, np.inf)
     np.testing.assert_allclose(own_required_kwh, required_kwh[: len(problem.buy)], atol=1e-12)
-    succeeded, *found = kernels.solve(
+    succeeded, *found, _ = kernels.solve(
         model, layout, problem, own_required_kwh, kept, discard, SIZE_WEIGHT, VIOLATION_WEIGHT
     )
     assert succeeded
