@@ -139,7 +139,11 @@ class Feed:
     def _stretch_of(self, stack: Stack, scenarios: int) -> Stretch:
         (starts, ensemble), timeline = stack, self.site.timeline
         issues, members, steps = ensemble.members.shape
-        mean_kw = (np.add.reduce(ensemble.members, axis=1) / members).ravel()
+        if (kept := self.kept_means) and starts[-1] <= kept.starts[-1]:
+            first = kept.rows[kept.starts.searchsorted(starts[0])]
+            mean_kw = kept.mean_kw[first : first + issues * steps]
+        else:
+            mean_kw = (np.add.reduce(ensemble.members, axis=1) / members).ravel()
         scenarios_kw = np.empty((len(mean_kw), 0))
         if scenarios:
             minutes = timeline.origin + starts[:-1] * timeline.minutes

@@ -24,10 +24,11 @@ from controllers.controller import (
     reserve_steps,
 )
 from controllers.law import Compilable, Schedule
+from controllers.solvers.grid.law import terminal_values
 from controllers.solvers.grid.problem import SLACK, Stages, lattice_of, price_table
-from controllers.solvers.storage_model import reserve_kwh, storage_model
+from controllers.solvers.horizon import Horizon
+from controllers.solvers.storage_model import NO_RESERVE, reserve_kwh, storage_model
 from controllers.solvers.suitability import why_not_one_state
-from controllers.solvers.terminal import terminal_cost
 from forecasts.parameters import Duration
 from forecasts.site.timeline import Timeline
 from plants import Decision, Plant
@@ -96,10 +97,13 @@ class _DayAhead(Compilable):
     def __init__(self, controller: Pdp, setting: Setting) -> None:
         from controllers.pdp import kernels, reference
 
-        self.controller, self.setting = controller, setting
+        self.setting = setting
         self.model, self.prices = storage_model(setting), price_table(setting)
         self.lattice = lattice_of(self.model, controller.charge_levels)
         self.solve = kernels.schedule if controller.solver == "fast" else reference.schedule
+        self.levels, self.weights = controller.levels_and_weights()
+        self.followed = setting.timeline.steps_in(controller.schedule)
+        self.horizon = Horizon.of(setting, self.model, 0, controller.terminal_value)
         self.schedule: Schedule | None = None
 
     def decide(self, seen: Observation) -> Decision:
@@ -108,19 +112,17 @@ class _DayAhead(Compilable):
         return Decision(battery_kw=float(self.schedule.power_kw[seen.step - self.schedule.first]))
 
     def law(self, seen: Observation) -> Schedule:
-        power_kw = self._plan(seen)[: self.setting.timeline.steps_in(self.controller.schedule)]
-        return Schedule.of_battery(seen.step, power_kw)
+        return Schedule.of_battery(seen.step, self._plan(seen)[: self.followed])
 
     def _plan(self, seen: Observation) -> Array:
         forecast, levels_kwh = seen.forecast, self.lattice.levels_kwh
-        levels, weights = self.controller.levels_and_weights()
         stop = seen.step + forecast.steps
         stages = Stages(
-            np.array(forecast.quantiles(levels).T, order="C"),
+            np.array(forecast.quantiles(self.levels).T, order="C"),
             self.prices[seen.step : stop],
-            reserve_kwh(self.setting, forecast.mean[None, :]),
+            reserve_kwh(self.setting, forecast.mean[None, :]) if self.horizon.reserve_steps else NO_RESERVE,
         )
-        terminal = terminal_cost(self.setting, stop, self.controller.terminal_value).cost(levels_kwh)
+        terminal = terminal_values(levels_kwh, 1, self.horizon.terminal(stop))[0]
         # Planning from the level below means that every scheduled discharge can be delivered.
-        level = max(int(np.searchsorted(levels_kwh, seen.state.stored_kwh + 1e3 * SLACK)) - 1, 0)
-        return self.solve(self.model, self.lattice, stages, weights, terminal, level)
+        level = max(int(levels_kwh.searchsorted(seen.state.stored_kwh + 1e3 * SLACK)) - 1, 0)
+        return self.solve(self.model, self.lattice, stages, self.weights, terminal, level)

@@ -204,20 +204,26 @@ def worst_row(
 
 
 @compiled(fastmath={"reassoc", "contract"}, _nrt=False, error_model="numpy")
-def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: float, along: Array) -> int:
+def _pivot(
+    edges: Array, multipliers: Array, z: Array, row: Array, negative: int, violation: float, along: Array
+) -> int:
     """Make a violated row active, and return the slot that it takes, or −1 if none can give way.
 
-    `edges[slot]` is the direction in which z moves when the row in that slot gains slack and the rest stay.
+    `edges[slot]` is the direction in which z moves when the row in that slot gains slack and the rest stay. It is
+    padded with zeros to whole lanes, like `row`. The row is the bound of the variable `negative`, unless that is −1.
     """
     size = len(z)
     loosest = np.inf
     for slot in range(size):
-        product = 0.0
-        for index in range(size):
-            product += edges[slot, index] * row[index]
-        along[slot] = product
-        if product > _PIVOT:
-            loosest = min(loosest, (multipliers[slot] + 1e-12) / product)
+        rate = 0.0
+        if negative >= 0:
+            rate = edges[slot, np.uint64(negative)]
+        else:
+            for index in range(size):
+                rate += edges[slot, index] * row[index]
+        along[slot] = rate
+        if rate > _PIVOT:
+            loosest = min(loosest, (multipliers[slot] + 1e-12) / rate)
     leaving, pivot = -1, _PIVOT
     for slot in range(size):  # Harris's ratio test: of the nearly tied, the largest pivot
         if along[slot] > pivot and multipliers[slot] <= loosest * along[slot]:
@@ -231,9 +237,9 @@ def _pivot(edges: Array, multipliers: Array, z: Array, row: Array, violation: fl
     for slot in range(size):
         if along[slot] != 0.0:
             multipliers[slot] = max(multipliers[slot] - price * along[slot], 0.0)
-            factor = along[slot]
-            for index in range(size):
-                edges[slot, index] -= factor * row[index]
+            factor, first = along[slot], slot * len(row)
+            for index in range(0, size, LANES):
+                store(edges, first + index, load(edges, first + index) - factor * load(row, index))
     for index in range(size):
         edges[leaving, index] = row[index]
     multipliers[leaving] = price
@@ -253,13 +259,9 @@ def solve(
     net_kw, all_required = at_least_lanes(problem.net_kw), at_least_lanes(required_kwh)
     width = net_kw.shape[1]
     variables = 2 * size + 2
-    z, multipliers, row, along = (
-        np.empty(variables),
-        np.empty(variables),
-        np.empty(variables),
-        np.empty(variables),
-    )
-    edges, owner = np.empty((variables, variables)), np.empty(variables, np.int64)
+    z, multipliers, along = np.empty(variables), np.empty(variables), np.empty(variables)
+    row = np.zeros(-(-variables // LANES) * LANES)
+    edges, owner = np.empty((variables, len(row))), np.empty(variables, np.int64)
     theta, scratch, out = np.zeros(size), np.empty((4, steps)), np.empty((2, width))
     members, working = np.empty(scenarios, np.int64), 0
     working_net, working_required = np.empty((steps, width)), np.empty((steps, width))
@@ -274,7 +276,7 @@ def solve(
     for remaining in range(discard, -1, -1):
         for slot in range(variables):
             z[slot], owner[slot], multipliers[slot] = 0.0, -1, size_weight
-            for index in range(variables):
+            for index in range(len(row)):
                 edges[slot, index] = index == slot
         multipliers[2 * size], multipliers[2 * size + 1] = 1.0, violation_weight
         optimal = False
@@ -298,12 +300,9 @@ def solve(
                     if out[1, place] - violation > worst:
                         worst, scenario, by_cost = out[1, place] - violation, members[place], False
 
-            if negative >= 0:
-                for index in range(variables):
-                    row[index] = index == negative
-            elif scenario >= 0:
+            if scenario >= 0:
                 worst_row(model, layout, problem, required_kwh, theta, scenario, by_cost, scratch, row)
-            else:
+            elif negative < 0:
                 simulate(model, layout, problem, theta, net_kw, all_required, scenarios, scratch, out)
                 before, block, per_money = working, scenarios // _NEWCOMERS + 1, 1.0 / model.price_scale
                 for first in range(0, scenarios, block):
@@ -322,7 +321,7 @@ def solve(
                     continue
                 optimal = z[2 * size] > 0.0
                 break
-            slot = _pivot(edges, multipliers, z, row, worst, along)
+            slot = _pivot(edges, multipliers, z, row, negative, worst, along)
             if slot < 0:
                 break
             owner[slot] = scenario

@@ -4,7 +4,7 @@ These are the three models of Csáji, Kis and Kovács (section 5.1), whose energ
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -50,23 +50,14 @@ class BootstrapSource(TrainedSource, ABC):
 
     def fit(self, site: Site, horizon: int, inputs: Inputs) -> tuple[Forecaster, ...]:
         timeline, terms = site.timeline, tuple(self.terms(site.timeline))
-        windows = [site.past("net", term.first)[timeline.history + term.trained_from :] for term in terms]
         order = self.order
         if self.cross_validate:
-            order = min(self.order_scores(windows[0], timeline.per_day), key=lambda score: score.rmse).order
-        fits = []
-        for term, window in zip(terms, windows, strict=True):
-            cases = one_step.cases_of(window, order, term.trained_from, timeline.per_day)
-            model = self.learn(cases, one_step.daily_means(cases, timeline.per_day))
-            fits.append((model, _Residuals.of(model, cases, timeline.per_day)))
-        paths = _Paths(
-            target="net",
-            updates=self.updates(timeline),
-            terms=terms,
-            fits=tuple(fits),
-            order=order,
-            members=self.members,
-        )
+            scores = self.order_scores(_window(site, terms[0]), timeline.per_day)
+            order = min(scores, key=lambda score: score.rmse).order
+        paths = _Paths(target="net", updates=self.updates(timeline), terms=terms, source=self, order=order)
+        for term in terms:
+            if term.stop > 0:  # the history's models serve only a calibration or a copula, and wait for that
+                paths.fitted(site, term)
         return (paths,)
 
     def read(self, site: Site, folder: Path) -> Inputs:
@@ -99,6 +90,10 @@ class NarxSvr(BootstrapSource):
         return fit_svr(cases, daily)
 
 
+def _window(site: Site, term: Term) -> Array:
+    return site.past("net", term.first)[site.timeline.history + term.trained_from :]
+
+
 @dataclass(frozen=True)
 class _Residuals:
     by_hour: Array
@@ -125,16 +120,24 @@ class _Residuals:
 @dataclass(frozen=True, kw_only=True)
 class _Paths(Forecaster):
     terms: tuple[Term, ...]
-    fits: tuple[tuple[OneStep, _Residuals], ...]
+    source: BootstrapSource
     order: int
-    members: int
+    fits: dict[Term, tuple[OneStep, _Residuals]] = field(default_factory=dict)
+
+    def fitted(self, site: Site, term: Term) -> tuple[OneStep, _Residuals]:
+        if term not in self.fits:
+            per_day = site.timeline.per_day
+            cases = one_step.cases_of(_window(site, term), self.order, term.trained_from, per_day)
+            model = self.source.learn(cases, one_step.daily_means(cases, per_day))
+            self.fits[term] = model, _Residuals.of(model, cases, per_day)
+        return self.fits[term]
 
     def predict(self, site: Site, now: int, steps: int, seed: int) -> Array:
-        timeline, order = site.timeline, self.order
-        model, residuals = self.fits[term_at(self.terms, now)]
+        timeline, order, members = site.timeline, self.order, self.source.members
+        model, residuals = self.fitted(site, self.terms[term_at(self.terms, now)])
         slots = (now + np.arange(steps)) % timeline.per_day
-        uniform = ndtr(white_paths(seed, "bootstrap", timeline.minute_at(now), self.members, steps).T)
-        paths = np.empty((order + steps, self.members))
+        uniform = ndtr(white_paths(seed, "bootstrap", timeline.minute_at(now), members, steps).T)
+        paths = np.empty((order + steps, members))
         paths[:order] = site.past("net", now)[-order:, None]
         residuals.draw(uniform, slots, paths[order:])
         model.continue_paths(paths, slots)

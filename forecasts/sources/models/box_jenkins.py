@@ -13,7 +13,6 @@ import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.sources.models.one_step import Cases, Slots
-from forecasts.sources.models.path_kernels import continue_linear
 
 _LARGEST_REFLECTION = 0.999
 
@@ -31,7 +30,9 @@ class BoxJenkinsModel:
         return self.driven[slots] - lags @ self.d[1:]
 
     def continue_paths(self, paths: Array, slots: Slots) -> None:
-        continue_linear(paths, self.driven[slots], self.d.copy())
+        order = len(self.d) - 1
+        for step, slot in enumerate(slots.tolist()):
+            paths[order + step] += self(paths[step : step + order][::-1].T, slot)
 
 
 def _stable(unbounded: Array) -> Array:

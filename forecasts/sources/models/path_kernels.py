@@ -38,20 +38,6 @@ def draw_residuals(
 
 
 @compiled
-def continue_linear(paths: Array, driven: Array, d: Array) -> None:
-    """`driven` has a value for each step."""
-    order = len(d) - 1
-    for step in range(len(driven)):
-        now = paths[order + step]
-        for member in range(len(now)):
-            now[member] += driven[step]
-        for lag in range(1, order + 1):
-            before, weight = paths[order + step - lag], d[lag]
-            for member in range(len(now)):
-                now[member] -= weight * before[member]
-
-
-@compiled
 def _read_inputs(
     paths: Array, step: int, member: int, daily: Array, standard: Standard, inputs: Array
 ) -> None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from forecasts.feed import Feed
-from forecasts.forecast import Issue
+from forecasts.forecast import Issue, NetEnsemble
 from forecasts.parameters import Array
 from results.store import example_columns as columns
 
@@ -13,11 +13,11 @@ _ISSUES_KEPT = 4
 
 
 def in_force(feed: Feed) -> dict[str, Array]:
-    levels = list(columns.QUANTILES.values())
-    served = [
-        np.vstack([issue.quantiles(levels), issue.mean])[:, : stop - issue.step]
-        for issue, stop in feed.issued()
-    ]
+    levels = np.array(list(columns.QUANTILES.values()))
+    served = []
+    for issue, stop in feed.issued():
+        ensemble = NetEnsemble(*(each[..., : stop - issue.step] for each in issue.ensemble))
+        served.append(np.vstack([ensemble.quantiles(levels), issue.mean[: stop - issue.step]]))
     return dict(zip([*columns.QUANTILES, columns.MEAN], np.hstack(served), strict=True))
 
 
