@@ -5,10 +5,11 @@ there is one. If the supervisor dies too, each run goes alone. When an input is 
 """
 
 import math
+import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from sweep.engine.batching import Batcher
+from sweep.engine.batching import MOST_IN_BATCH, Batcher
 from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, Handle
 from sweep.engine.graph import Graph, Node
@@ -20,6 +21,8 @@ from sweep.engine.worker.tasks import Job, Outcome, batch_task, node_task
 from sweep.study.check.plan import Run
 
 POLL_SECONDS = 0.5
+COMPILING_SECONDS = 30.0
+"""For this long from the start, a controller's first run is taken to be compiling its kernels."""
 MOST_DEATHS = 4
 """Work is given up when this many workers have died with it."""
 MOST_LOSSES = 20
@@ -55,6 +58,7 @@ class Scheduler:
         self._in_flight: dict[Handle, _Task] = {}
         self._deaths: Counter[Node | str] = Counter()
         self._losses: Counter[Node | str] = Counter()
+        self._started, self._controllers_heard = time.monotonic(), set[str]()
 
     def run(self) -> None:
         """Go on until no run is `left`, or the trial runs show that it is hopeless."""
@@ -73,7 +77,9 @@ class Scheduler:
     def _fill(self) -> None:
         slots = self.executor.slots(self.left * self.batcher.mean_seconds)
         while len(self._in_flight) < slots:
-            if self._alone:
+            if self._next_would_wait() and not self.batcher.is_full() and (node := self.graph.next_node()):
+                self._submit_node(node)
+            elif self._alone:
                 self._submit_batch([self._alone.popleft()])
             elif not self.batcher.is_full() and (node := self.graph.next_node(self.batcher.is_ready())):
                 self._submit_node(node)
@@ -82,6 +88,18 @@ class Scheduler:
                 self._submit_batch(self.batcher.next_batch(math.ceil(self.left / (2 * slots))))
             else:
                 break
+
+    def _next_would_wait(self) -> bool:
+        """Whether the next run would only hold a worker until another has compiled the same controller."""
+        if (
+            not (queue := self._alone or self.batcher.waiting)
+            or time.monotonic() - self._started > COMPILING_SECONDS
+        ):
+            return False
+        name, in_flight = queue[0].case.controller.name, (task.runs for task in self._in_flight.values())
+        if name in self._controllers_heard or len(self.batcher.waiting) >= 4 * MOST_IN_BATCH:
+            return False
+        return any(run.case.controller.name == name for runs in in_flight for run in runs)
 
     def _supervision(self, suspect: bool) -> Limits | None:
         return self.limits if suspect or any(self.limits) else None
@@ -159,6 +177,7 @@ class Scheduler:
     def _record(self, runs: list[Run], outcomes: list[Outcome]) -> None:
         for run, outcome in zip(runs, outcomes, strict=True):
             self.recorder.add(run, outcome)
+            self._controllers_heard.add(run.case.controller.name)
             self.trial_runs.heard(run, outcome.error)
             self.batcher.measured(run, outcome.totals.get("run_seconds", 0.0))
         self.graph.release(runs)

@@ -126,6 +126,17 @@ def test_a_slow_fit_holds_up_only_its_own_runs(run_on):
     assert cluster.flights.index("the slow fit") == 40
 
 
+def test_forecasts_are_made_while_the_first_run_compiles(run_on):
+    class SlowFirstRun(Simulated):
+        def finished(self, handles, timeout_seconds):
+            [task] = chosen = ([task for task in handles if not task.runs] or handles)[:1]
+            self.flights.append("runs" if task.runs else "node")
+            return chosen
+
+    run_on(cluster := SlowFirstRun(0, size=lambda ended: 1))
+    assert "node" not in cluster.flights[cluster.flights.index("runs") :]
+
+
 def test_large_feeds_do_not_pile_up_and_a_batch_takes_only_one(run_on, monkeypatch):
     class Watched(Simulated):
         def finished(self, handles, timeout_seconds):
