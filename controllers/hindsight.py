@@ -43,7 +43,7 @@ class Hindsight(Controller):
     """How long that program may take. The run fails if the gap is not reached by then."""
 
     later_keys: ClassVar[tuple[str, ...]] = ("gap", "time_limit")
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
     uses_forecast: ClassVar[bool] = False
     sees_future: ClassVar[bool] = True
 

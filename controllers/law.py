@@ -40,6 +40,7 @@ class Seen(NamedTuple):
 
     @classmethod
     def of(cls, seen: Observation, scenarios: int = 0) -> Self:
+        """With the whole issue, for a law that plans for several steps at once."""
         forecast = seen.forecast
         issue, age = forecast.issue, seen.step - forecast.issue.step
         drawn_kw = issue.scenarios(scenarios).T if scenarios else np.empty((len(issue.mean), 0))
@@ -53,6 +54,20 @@ class Seen(NamedTuple):
             read_only(issue.mean[age:]),
             read_only(drawn_kw[age:]),
             read_only(forecast.measured_kw),
+        )
+
+    @classmethod
+    def of_step(cls, seen: Observation, scenarios: int = 0) -> Self:
+        """With this step's forecast alone, as an issue of its own. A plug-in may have altered that forecast."""
+        forecast = seen.forecast
+        drawn_kw = forecast.scenarios(scenarios).T if scenarios else np.empty((forecast.steps, 0))
+        mean_kw, drawn_kw = read_only(forecast.mean), read_only(drawn_kw)
+        return cls.of(seen)._replace(
+            issued=seen.step,
+            steps=len(mean_kw),
+            mean_kw=mean_kw,
+            scenarios_kw=drawn_kw,
+            measured_kw=mean_kw[:0],
         )
 
 

@@ -134,7 +134,9 @@ class Feed:
         for array in ensemble:
             array.flags.writeable = False
         minute = self.site.timeline.minute_at(start)
-        return Issue(start, minute, ensemble, self.seed, self.copula, paths, feed_id=feed_id)
+        issue = Issue(start, minute, ensemble, self.seed, self.copula, paths)
+        object.__setattr__(issue, "feed_id", feed_id)
+        return issue
 
     def _stretch_of(self, stack: Stack, scenarios: int) -> Stretch:
         (starts, ensemble), timeline = stack, self.site.timeline

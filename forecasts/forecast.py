@@ -69,8 +69,8 @@ class Issue:
     paths: bool = True
     """Whether a member is a path through time. If not, members only give each step's distribution."""
     _drawn: dict[int, Array] = field(default_factory=dict, repr=False)
-    feed_id: UUID | None = None
-    """With it, the runs of a feed share the scenarios and quantiles of its issues."""
+    feed_id: UUID | None = field(default=None, init=False)
+    """With it, the runs of a feed share scenarios and quantiles. A copy by `replace` does not inherit it."""
 
     @property
     def members(self) -> Array:

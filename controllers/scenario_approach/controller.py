@@ -156,7 +156,9 @@ class AffinePolicy(Compilable):
         )
         self.own_law = AffineLaw(
             period,
-            Horizon.of(setting, self.model, self.scenarios),
+            Horizon(
+                *Horizon.of(setting, self.model, self.scenarios)
+            ),  # its kernels know only the usual reserve
             layout,
             np.maximum(layout.constant, layout.gain.max(axis=1, initial=0)) + 1,
             np.array(setting.prices.buy),
@@ -174,14 +176,14 @@ class AffinePolicy(Compilable):
         return self.own_law
 
     def decide(self, seen: Observation) -> Decision:
-        law, numbers = self.own_law, Seen.of(seen, self.scenarios)
+        law, numbers = self.own_law, Seen.of_step(seen, self.scenarios)
         if (held := law.act(numbers, self)) is not UNDECIDED:
             return held.as_decision()
         law.plans.counts[CURRENT], law.centres_kw[seen.step] = -1, law.centre_kw(numbers, 0)
         return FALLBACK
 
     def problem(self, seen: Observation) -> tuple[Layout, Problem]:
-        return self.own_law.next_program(Seen.of(seen, self.scenarios))[:2]
+        return self.own_law.next_program(Seen.of_step(seen, self.scenarios))[:2]
 
     def solve(
         self, layout: Layout, problem: Problem, required_kwh: Array, kept: NDArray[np.bool_], discard: int

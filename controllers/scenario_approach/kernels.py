@@ -210,7 +210,7 @@ def _pivot(
     """Make a violated row active, and return the slot that it takes, or −1 if none can give way.
 
     `edges[slot]` is the direction in which z moves when the row in that slot gains slack and the rest stay. It is
-    padded with zeros to whole lanes, like `row`. The row is the bound of the variable `negative`, unless that is −1.
+    padded with zeros to whole lanes, like `row`. The row is the bound of variable `negative`, unless that is −1.
     """
     size = len(z)
     loosest = np.inf

@@ -17,7 +17,7 @@ from controllers.law import Compilable, Seen, read_only
 from controllers.sdp import chain_kernels, residual
 from controllers.sdp.law import ReferenceLaw, SdpLaw
 from controllers.solvers.grid.problem import lattice_of, price_table
-from controllers.solvers.grid.window import steps_served
+from controllers.solvers.grid.window import tables_needed
 from controllers.solvers.horizon import Horizon
 from controllers.solvers.storage_model import storage_model
 from controllers.solvers.suitability import why_not_one_state
@@ -71,18 +71,18 @@ class SdpPolicy(Compilable):
     def law(self, seen: Observation) -> SdpLaw:
         """It ends where the next issue is due if they come evenly. On an earlier one it is undecided."""
         issue, step = seen.forecast.issue, seen.step
-        followed, law = self.following or (issue, self._first_law(seen))
+        kept = tables_needed(seen.forecast, self.controller.error_levels * self.controller.charge_levels)
+        if self.following and kept > len(self.following[1].tables):
+            self.following = None
+        followed, law = self.following or (issue, self._new_law(kept))
         if issue is not followed or not self.following:
             law.follow(issue.step, self.chain(issue))
             self.following, self.due = (issue, law), 2 * issue.step - followed.step
         return law._replace(stop=self.due if self.due > step else 2 * step + 1 - issue.step)
 
-    def _first_law(self, seen: Observation) -> SdpLaw:
-        """The first observation sees the longest horizon, and so gives the tables their size."""
-        setting, keys, forecast = self.setting, self.controller, seen.forecast
+    def _new_law(self, kept: int) -> SdpLaw:
+        setting, keys = self.setting, self.controller
         model, steps = storage_model(setting), setting.timeline.steps
-        serves = steps_served(forecast.steps, keys.error_levels * keys.charge_levels)
-        kept = serves + max(len(forecast.measured_kw) - 1, 0)
         return self.kind(
             steps,
             Horizon.of(setting, model, 0, keys.terminal_value),

@@ -15,7 +15,7 @@ One process at a time compiles a kernel, and the others then find it in the cach
 import gc
 import inspect
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from functools import cache, partial
@@ -51,9 +51,17 @@ def _machine_key() -> str:
     return sha256(repr(machine).encode()).hexdigest()[:8]
 
 
-def _field_names(kinds: Iterable[Any]) -> tuple[Any, ...]:
-    tuples = (kind for kind in kinds if isinstance(kind, BaseTuple))
-    return tuple((getattr(kind, "fields", ()), _field_names(kind)) for kind in tuples)
+def _named_tuples(kinds: Iterable[Any]) -> Iterator[Any]:
+    for kind in kinds:
+        if isinstance(kind, BaseTuple):
+            yield from [kind] if hasattr(kind, "instance_class") else []
+            yield from _named_tuples(kind)
+
+
+def _definition(kind: type) -> tuple[Any, ...]:
+    """Of a named tuple: its fields, and if it is a record the code of its methods."""
+    has_methods = any(inspect.isfunction(value) for name, value in vars(kind).items() if name[0] != "_")
+    return kind._fields, has_methods and _code_key(Path(inspect.getfile(kind)))  # type: ignore[attr-defined]
 
 
 class _KeyedFiles(caching.CompileResultCacheImpl):
@@ -65,7 +73,7 @@ class _KeyedFiles(caching.CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         keys = [super().get_filename_base(fullname, abiflags), _code_key(self.source), _machine_key()]
         if self.record:
-            keys += self.record.__name__, _code_key(Path(inspect.getfile(self.record)))
+            keys.append(self.record.__name__)
         return ".".join(keys)
 
     def reduce(self, result: Any) -> Any:
@@ -85,12 +93,20 @@ class _KeyedCache(caching.FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """A kernel may be given a named tuple whose module it does not import."""
         arguments, _ = sigutils.normalize_signature(signature)
-        return super()._index_key(signature, codegen), _field_names(arguments)
+        return super()._index_key(signature, codegen), tuple(
+            _definition(each.instance_class) for each in _named_tuples(arguments)
+        )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except (
+            OSError,
+            EOFError,
+            pickle.UnpicklingError,
+            AttributeError,
+            ImportError,
+        ):  # a record may be gone
             with suppress(OSError):
                 self.flush()
             return None
@@ -151,7 +167,7 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
 
 
 def compiled_for(record: type, function: Any) -> Any:
-    """A kernel that calls the methods of a record whose module it does not import. Its cache follows both."""
+    """A function's kernel for one kind of record. It has files of its own, so that several compile side by side."""
     own: Any = FunctionType(function.__code__, function.__globals__)
     own.record = record
     return compiled(own)

@@ -141,7 +141,7 @@ def test_stretches_hold_what_each_issue_draws_alone_whatever_was_drawn_before(
     counts, expected = (0, 7, 40, 7, 1), {}
     for count in counts:
         recent_paths.forget()
-        expected[count] = [replace(issue, feed_id=None).scenarios(count) for issue, _ in feed.issued()]
+        expected[count] = [replace(issue).scenarios(count) for issue, _ in feed.issued()]
     for count in counts:
         issues = zip(feed.issued(), expected[count], strict=True)
         for starts, rows, mean_kw, scenarios_kw in pickle.loads(pickle.dumps(feed)).stretches(count):

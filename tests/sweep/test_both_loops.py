@@ -109,3 +109,12 @@ def test_plans_keep_a_subclass_s_own_reserve(kind, converter):
     )
     steps = run_once(synthetic_site(plant, step="1h", days=1), plant, controller).steps
     assert steps["stored_kwh"].min() == pytest.approx(7, abs=0.11)
+
+
+def test_the_scenario_approach_runs_such_a_plant_too():
+    plant, controller = Wary(reserve_hours=1), resolve_name(CONTROLLERS["scenario_approach"])(scenarios=9)
+    assert (
+        0
+        <= run_once(synthetic_site(plant, step="1h", days=1), plant, controller).totals["plan_violation_rate"]
+        <= 1
+    )

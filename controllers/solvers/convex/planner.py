@@ -27,7 +27,8 @@ class ConvexPlanner(Planner, Compilable):
         horizon = horizon if options.keep_limits else horizon._replace(reserve_steps=0)
         import_kw = np.full(horizon.period_steps, self.model.import_kw)
         self.problems = Problems(horizon, np.array(setting.prices.buy), paid_sell_price(setting), import_kw)
-        self._law: MeanLaw | ScenarioLaw | None = None
+        self._law: MeanLaw | ScenarioLaw = MeanLaw(horizon.period_steps, self.problems)
+        self._longest = 0
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -38,17 +39,16 @@ class ConvexPlanner(Planner, Compilable):
         return self.problems.at(step, float(stored_kwh), np.array(net_kw.T, order="C"))
 
     def law(self, seen: Observation) -> MeanLaw | ScenarioLaw:
-        if self._law is None:
-            stop = self.setting.timeline.steps
-            self._law = MeanLaw(stop, self.problems)
-            if self.scenarios:
-                curves = Curves.room_for(self.scenarios, seen.forecast.steps)
-                self._law = ScenarioLaw(stop, self.problems, curves, room_for_kinks(curves), np.full(2, -1))
+        if self.scenarios and seen.forecast.steps > self._longest:
+            self._longest, curves = seen.forecast.steps, Curves.room_for(self.scenarios, seen.forecast.steps)
+            self._law = ScenarioLaw(
+                self._law.stop, self.problems, curves, room_for_kinks(curves), np.full(2, -1)
+            )
         return self._law
 
     def decide(self, seen: Observation) -> Decision:
         if self.options.solver == "fast":
-            return self.law(seen).decide(Seen.of(seen, self.scenarios)).as_decision()
+            return self.law(seen).decide(Seen.of_step(seen, self.scenarios)).as_decision()
         from controllers.solvers.convex import reference
 
         problem = self.problem(seen.step, seen.state.stored_kwh, self.paths(seen))

@@ -11,11 +11,12 @@ from controllers.law import Compilable, Seen
 from controllers.solvers.grid.law import GridLaw, ReferenceLaw
 from controllers.solvers.grid.problem import Stages
 from controllers.solvers.grid.program import CERTAIN, Program
-from controllers.solvers.grid.window import KEPT_VALUES, steps_served
+from controllers.solvers.grid.window import KEPT_VALUES, tables_needed
 from controllers.solvers.piecewise.schedule import best_schedule
 from controllers.solvers.planner import Planner, PlannerOptions
 from controllers.solvers.storage_model import reserve_kwh
 from controllers.solvers.suitability import why_not_one_state
+from forecasts.forecast import Issue
 from plants import Conditions, Decision, State
 from plants.parameters import Array
 
@@ -29,6 +30,7 @@ class GridPlanner(Planner, Compilable):
         self._law = kind(
             len(prices), self.horizon(model), lattice, prices, np.empty((0, 0, 0)), np.full(3, -1)
         )
+        self._issue: Issue | None = None
 
     @classmethod
     def objection(cls, setting: Setting) -> str | None:
@@ -38,16 +40,14 @@ class GridPlanner(Planner, Compilable):
         return self.program.stages(first, net_kw)._replace(required_kwh=reserve_kwh(self.setting, net_kw))
 
     def law(self, seen: Observation) -> GridLaw:
-        """The first observation sees the longest horizon, and so gives the tables their size."""
-        if not self._law.tables.size:
-            paths, levels, measured = (
-                max(self.scenarios, 1),
-                self.options.charge_levels,
-                len(seen.forecast.measured_kw),
-            )
-            kept = steps_served(seen.forecast.steps, paths * levels) + max(measured - 1, 0)
-            rows = paths if self.options.average or measured > 1 else 1
-            self._law = self._law._replace(tables=np.empty((kept, rows, levels)))
+        forecast, paths, levels = seen.forecast, max(self.scenarios, 1), self.options.charge_levels
+        kept = tables_needed(forecast, paths * levels)
+        rows = paths if self.options.average or len(forecast.measured_kw) > 1 else 1
+        if kept > len(self._law.tables) or rows > self._law.tables.shape[1]:
+            self._law, self._issue = self._law._replace(tables=np.empty((kept, rows, levels))), None
+        if forecast.issue is not self._issue:  # a plug-in may give another issue of the same step
+            self._law.window.fill(-1)
+            self._issue = forecast.issue
         return self._law
 
     def decide(self, seen: Observation) -> Decision:

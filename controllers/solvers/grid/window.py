@@ -10,7 +10,7 @@ from typing import Self
 from numba.extending import register_jitable
 
 from controllers.controller import Observation
-from forecasts.forecast import Issue
+from forecasts.forecast import Forecast, Issue
 
 KEPT_VALUES = 2**21
 """At most about this many values of the cost-to-go are kept, so memory stays flat."""
@@ -19,6 +19,11 @@ KEPT_VALUES = 2**21
 @register_jitable
 def steps_served(horizon: int, values_per_step: int) -> int:
     return max(min(horizon // 4, KEPT_VALUES // values_per_step), 1)
+
+
+def tables_needed(forecast: Forecast, values_per_step: int) -> int:
+    """After how many of a window's steps the cost-to-go is read."""
+    return int(steps_served(forecast.steps, values_per_step)) + max(len(forecast.measured_kw) - 1, 0)
 
 
 @dataclass(frozen=True)

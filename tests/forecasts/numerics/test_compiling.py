@@ -76,6 +76,18 @@ def test_a_kernel_is_compiled_again_after_a_change_that_can_reach_it_and_no_othe
     assert installed.bill() == "14.0 compiled"
 
 
+RECORD = """
+from typing import NamedTuple
+from forecasts.numerics.records import record
+
+@record
+class Model(NamedTuple):
+    bought: float
+    sold: float
+
+    def earned(self):
+        return 1 * self.sold
+"""
 CALLER = """
 from controllers.kernels import bill
 from forecasts.numerics.compiling import compiled
@@ -145,3 +157,12 @@ def test_the_key_of_a_planner_s_kernels_covers_its_model_and_no_other_controller
     files = with_imports(ROOT / "controllers/solvers/convex/kernels.py")
     assert {ROOT / "controllers/solvers/storage_model.py", ROOT / "plants/components/battery.py"} <= {*files}
     assert not [file for file in files if {"sdp", "results", "sweep"} & {*file.relative_to(ROOT).parts}]
+
+
+def test_a_kernel_follows_the_methods_of_a_record_that_it_does_not_import(installed):
+    shutil.copy(ROOT / "forecasts/numerics/records.py", installed.folder / "forecasts/numerics")
+    (installed.folder / "controllers" / "model.py").write_text(RECORD)
+    installed.change("controllers/kernels.py", "model.sold", "model.earned()")
+    assert installed.bill() == "9.0 compiled"
+    installed.change("controllers/model.py", "1 * self", "4 * self")
+    assert [installed.bill(), installed.bill()] == ["6.0 compiled", "6.0 loaded"]
