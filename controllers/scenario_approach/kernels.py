@@ -284,7 +284,12 @@ def solve(
             for index in range(size):
                 theta[index] = z[index] - z[size + index]
             bound, violation = floor + z[2 * size], z[2 * size + 1]
-            worst, scenario, by_cost, negative = _FEASIBLE, -1, False, -1
+            worst, scenario, by_cost, negative = (
+                _FEASIBLE,
+                -1,
+                False,
+                int(np.int64(-1)),
+            )  # a literal compiles twice
             for index in range(variables):
                 if -z[index] > worst:
                     worst, negative = -z[index], index

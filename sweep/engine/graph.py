@@ -12,8 +12,9 @@ from typing import Any
 
 from forecasts.feed import learn, learns
 from forecasts.site.from_spec import build_site
+from sweep.closed_loop import compiles
 from sweep.engine.executor import Handle
-from sweep.engine.worker.tasks import fit_source, issue_forecasts
+from sweep.engine.worker.tasks import fit_source, issue_forecasts, rehearse
 from sweep.study.check.plan import Run
 
 
@@ -70,6 +71,16 @@ class Graph:
         for last, sharing in groups:
             last.waiting_runs += sharing
             self._want(last)
+        self.rehearsals: dict[str, Node] = {}
+        """By controller. They go before all else, and nothing waits for them or heeds their failure."""
+        for run in first:
+            name, parts = (
+                run.case.controller.name,
+                (run.case.plant.parameters, run.case.controller.parameters),
+            )
+            if name not in self.rehearsals and run.case.forecast and compiles(*parts):
+                self.rehearsals[name] = Node(rehearse, (*self.inputs_of(run)[0].arguments, *parts))
+                self._want(self.rehearsals[name])
 
     def _node(self, key: tuple[Any, ...], function: Callable[..., Any] | None, *arguments: Any) -> Node:
         if key not in self._nodes:

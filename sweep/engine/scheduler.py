@@ -99,6 +99,8 @@ class Scheduler:
         name, in_flight = queue[0].case.controller.name, (task.runs for task in self._in_flight.values())
         if name in self._controllers_heard or len(self.batcher.waiting) >= 4 * MOST_IN_BATCH:
             return False
+        if rehearsal := self.graph.rehearsals.get(name):
+            return rehearsal.under_way
         return any(run.case.controller.name == name for runs in in_flight for run in runs)
 
     def _supervision(self, suspect: bool) -> Limits | None:

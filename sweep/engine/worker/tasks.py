@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,11 @@ from forecasts.calibrations.calibration import Calibration
 from forecasts.feed import Feed, Learnt, lazy_feed
 from forecasts.pipeline import Pipeline
 from forecasts.scorecard import Scorecard, Scorer
+from forecasts.site.from_spec import build_site
+from forecasts.site.measured.measurements import Measurements
 from forecasts.site.site import Site
+from forecasts.site.spec import SiteSpec
+from forecasts.sources.perfect import Perfect
 from forecasts.sources.source import Forecaster, Inputs, Source
 from plants import Plant
 from plants.parameters import Array
@@ -64,6 +69,17 @@ def issue_forecasts(
     scorer = Scorer(feed)
     feed = feed.keeping_issues(observe=scorer.add)
     return ScoredFeed(feed, scorer.scorecard())
+
+
+def rehearse(
+    spec: SiteSpec, measurements: Measurements, seed: int, plant: Plant, controller: Controller
+) -> None:
+    """Compile a controller on two steps of perfect forecasts, while other workers make the real ones."""
+    site = build_site(spec, measurements, seed)  # its own, so that it need wait for no other task
+    site = replace(site, timeline=replace(site.timeline, steps=min(site.timeline.steps, 2)))
+    horizon = controller.forecast_steps(plant, site.timeline)
+    forecasters = Perfect().fit(site, horizon, Inputs())
+    simulate(site, plant, controller, lazy_feed(site, forecasters, Pipeline(), Calibration(), horizon, 0), 0)
 
 
 class Deliverables(NamedTuple):

@@ -60,7 +60,8 @@ class Simulated(InProcess):
 class Task:
     def __init__(self, function, arguments, result=None):
         self.function, self.arguments, self.result = function, arguments, result
-        self.runs = [f"{job.controller.share:g} {job.seed}" for job in arguments[0]] if result is None else []
+        jobs = arguments[0] if result is None else []
+        self.runs = [f"{getattr(job.controller, 'share', 0):g} {job.seed}" for job in jobs]
 
 
 @pytest.fixture
@@ -160,3 +161,17 @@ def test_a_batch_that_takes_too_long_hands_back_the_rest(project, undisturbed, m
     project.run()
     assert list(project.begun().values()) == [1] * RUNS
     assert_same(project.out, undisturbed)
+
+
+def test_a_large_study_first_rehearses_each_built_in_controller_that_takes_forecasts(run_on):
+    class Noting(Simulated):
+        def submit_kept(self, function, limits, *arguments):
+            task, result = super().submit_kept(function, limits, *arguments)
+            submitted.append(task)
+            return task, result
+
+    submitted, kinds = [], ["idle", "mpc", "pdp"]
+    runs = run_on(Noting(0), {"controller.kind": [*kinds, "troubled.py:Share"]})
+    assert set(runs.status) == {"ok"}
+    assert [task.arguments[0] is tasks.rehearse for task in submitted[:3]] == [True, True, False]
+    assert [task.result.value for task in submitted[:2]] == [None, None]
