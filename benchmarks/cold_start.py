@@ -1,9 +1,9 @@
 """A first `gridsweep run` of release 1's quickstart, against release 1, in wall time on all cores.
 
-Each command starts with an empty NUMBA_CACHE_DIR. Its clock covers all of it: Python's start, planning, Ray's start,
-compiling, the runs, the summary and the report. Ours runs before and after the baseline's, and the mean of the two
-counts, so that the machine's drift weighs on both alike. They are not paused for shorter turns, as the scheduler
-goes by the clock while workers compile.
+Each command starts with an empty NUMBA_CACHE_DIR. Its clock covers all of it: Python's start, planning, Ray's
+start, compiling, the runs, the summary and the report. Ours runs before and after the baseline's, and the mean of
+the two counts, so that the machine's drift weighs on both alike. They are not paused for shorter turns, as the
+scheduler goes by the clock while workers compile.
 """
 
 import os
@@ -33,5 +33,5 @@ def _seconds(tree: Path) -> float:
 def measure() -> Iterator[Ratio]:
     ours, baseline = trees()
     before, theirs, after = map(_seconds, (ours, baseline, ours))
-    work = f"a first `gridsweep run` of `quickstart`, with compiling and the report ({before:.0f} and {after:.0f} s)"
+    work = f"a first run of `quickstart`, compiling and report included ({before:.0f} and {after:.0f} s)"
     yield Ratio(work, AGAINST, (before + after) / 2, theirs, at_least=2)

@@ -1,6 +1,5 @@
 """The report: findings, figures and tables, from a result folder alone."""
 
-import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -92,11 +91,7 @@ def write_report(folder: str | os.PathLike[str], export: str | None = None) -> P
         raise ResultsError(f'{export!r} is no format for figures; choose "svg", "pdf" or "png"')
     folder = local_path(folder)
     outline, sections = _read(folder)
-    gc.freeze()  # or every figure's garbage has the collector walk through all libraries
-    try:
-        page = render(outline, sections)
-    finally:
-        gc.unfreeze()
+    page = render(outline, sections)
     with _writing(folder / NAME), appearing(folder / NAME, folder) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
     if export:
