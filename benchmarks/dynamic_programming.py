@@ -11,8 +11,9 @@ Times are CPU times without compilation, and the sides alternate.
 - The PDP schedule is the backward and the forward pass, from given quantiles.
 
 Half a year is 182 days from 1 April in closed loop, with the calibrated synthetic ensemble and the load regression.
-Its time includes making and sampling the forecasts, but not fitting the regression or the calibration. Memory is
-the most that a controller and its forecast hold, by tracemalloc once a week; the run's trajectory is left out.
+Its time includes sampling the forecasts, but not issuing them. Memory is the most that a controller and its
+forecast hold, by tracemalloc once a week. The trajectory is left out, and so are the scenarios that a worker keeps
+for other runs, up to a fixed limit; `studies` measures a worker as a whole.
 """
 
 import gc
@@ -45,6 +46,7 @@ from forecasts.calibrations.variance_deficit import VarianceDeficit
 from forecasts.feed import Feed, build_feed
 from forecasts.forecast import Forecast, Issue
 from forecasts.pipeline import Pipeline
+from forecasts.scenarios import recent_paths
 from forecasts.site.from_spec import build_site, read_site
 from forecasts.site.spec import SiteSpec
 from forecasts.sources.ensemble import SyntheticEnsemble
@@ -112,7 +114,7 @@ def _household() -> Iterator[Ratio]:
     sdp = {
         solver: SdpPolicy(Sdp(solver=solver, terminal_value=TERMINAL_VALUE), setting) for solver in solvers
     }
-    sdp["reference"].kind = _NumpySdp
+    sdp["reference"]._law = _NumpySdp(*sdp["reference"]._law)
     planner = ScenarioMpc(scenarios=100, terminal_value=TERMINAL_VALUE).start(setting)
     assert isinstance(planner, GridPlanner)
     laws = {"fast": planner.law(day[0]), "reference": _NumpyGrid(*planner.law(day[0]))}
@@ -160,6 +162,7 @@ def _held_bytes(controller: Controller, feed: Feed) -> int:
         known_kw = past_kw[: feed.site.timeline.history + step]
         policy.decide(Observation(setting, step, plant.initial_state(), known_kw, forecast))
         if step % (7 * 96) == 3 * 96:
+            recent_paths.forget()
             gc.collect()  # which also empties the interpreter's free lists
             most = max(most, tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
@@ -176,7 +179,12 @@ def _long_runs() -> Iterator[Figure]:
         yield Figure(f"Half a year of the household: {name}", time.process_time() - started, "s")
     for name in ("`scenario_mpc`, 100 scenarios", "`sdp`, σ per step"):
         short, long = (_held_bytes(HALF_A_YEAR[name], feed) for feed in (week, half_year))
-        yield Figure(f"Memory of {name}: half a year as a share of a week", 100 * long / short, "%", 120)
+        yield Figure(
+            f"Memory of {name}: half a year as a share of a week's {short / 1e3:.0f} kB",
+            100 * long / short,
+            "%",
+            120,
+        )
 
 
 def measure() -> Iterator[Ratio | Figure]:

@@ -55,10 +55,18 @@ class SdpPolicy(Compilable):
     """It fits each issue's chain, for which the compiled loop has no members. Its law does the rest."""
 
     def __init__(self, controller: Sdp, setting: Setting) -> None:
-        self.controller, self.setting = controller, setting
+        self.controller, model, steps = controller, storage_model(setting), setting.timeline.steps
         self.fit = chain_kernels.chain if controller.solver == "fast" else residual.chain
-        self.kind = SdpLaw if controller.solver == "fast" else ReferenceLaw
-        self.following: tuple[Issue, SdpLaw] | None = None
+        self._law = (SdpLaw if controller.solver == "fast" else ReferenceLaw)(
+            steps,
+            Horizon.of(setting, model, 0, controller.terminal_value),
+            lattice_of(model, controller.charge_levels),
+            price_table(setting),
+            np.empty((steps, 4)),
+            np.empty((0, controller.error_levels, controller.charge_levels)),
+            np.full(3, -1),
+        )
+        self.followed: Issue | None = None
         self.due = 0
 
     def chain(self, issue: Issue) -> Array:
@@ -71,27 +79,13 @@ class SdpPolicy(Compilable):
     def law(self, seen: Observation) -> SdpLaw:
         """It ends where the next issue is due if they come evenly. On an earlier one it is undecided."""
         issue, step = seen.forecast.issue, seen.step
-        kept = tables_needed(seen.forecast, self.controller.error_levels * self.controller.charge_levels)
-        if self.following and kept > len(self.following[1].tables):
-            self.following = None
-        followed, law = self.following or (issue, self._new_law(kept))
-        if issue is not followed or not self.following:
-            law.follow(issue.step, self.chain(issue))
-            self.following, self.due = (issue, law), 2 * issue.step - followed.step
-        return law._replace(stop=self.due if self.due > step else 2 * step + 1 - issue.step)
-
-    def _new_law(self, kept: int) -> SdpLaw:
-        setting, keys = self.setting, self.controller
-        model, steps = storage_model(setting), setting.timeline.steps
-        return self.kind(
-            steps,
-            Horizon.of(setting, model, 0, keys.terminal_value),
-            lattice_of(model, keys.charge_levels),
-            price_table(setting),
-            np.empty((steps, 4)),
-            np.empty((kept, keys.error_levels, keys.charge_levels)),
-            np.full(3, -1),
-        )
+        room, errors, levels = self._law.tables.shape
+        if (kept := tables_needed(seen.forecast, errors * levels)) > room:
+            self._law, self.followed = self._law._replace(tables=np.empty((kept, errors, levels))), None
+        if issue is not self.followed:
+            self._law.follow(issue.step, self.chain(issue))
+            self.followed, self.due = issue, 2 * issue.step - (self.followed or issue).step
+        return self._law._replace(stop=self.due if self.due > step else 2 * step + 1 - issue.step)
 
     def decide(self, seen: Observation) -> Decision:
         return self.law(seen).decide(Seen.of(seen)).as_decision()
