@@ -1,7 +1,7 @@
 """Many short runs: what the engine costs beside the simulations themselves.
 
-The study has 1,000 `mpc` cases of about a millisecond on four forecasts, and each seed brings a site of its own. Its
-size is set by the number of seeds, so every sample has the same mix. All sides use every core.
+The study has 1,000 `mpc` cases of a millisecond or so on four forecasts, and each seed brings a site of its own.
+Its size is set by the number of seeds, so every sample has the same mix. All sides use every core.
 
 - The engine runs in a fresh process, and its clock covers everything: Python's start, imports, planning, Ray's
   start and end, forecast scores and Parquet. "Start-up apart" begins with the first finished run.
