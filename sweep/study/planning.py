@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from forecasts.site.reading.opening import reading
 from sweep.study.check.battery_power import refuse_unlimited_power
 from sweep.study.check.currency import currency_of
 from sweep.study.check.plan import Plan
@@ -36,7 +37,7 @@ def recorded_study(table: Mapping[str, Any], folder: Path, origin: str) -> Study
 
 
 def plan_study(study: Study) -> Plan:
-    with naming(study.origin):
+    with naming(study.origin), reading(study.frames):
         candidates = resolve_study(study)
         currency_of(candidates.parts)  # runs that differ in a label alone would be merged by the check
         plan = check_study(candidates)

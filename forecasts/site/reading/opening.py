@@ -1,7 +1,9 @@
 """From a path to a table. The format is known by the content, and each content is parsed once."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,6 +20,17 @@ KEPT_TABLES = 32
 """Beyond either limit, the tables used longest ago are dropped; the latest is always kept."""
 
 _kept: dict[Hashable, tuple[bytes, Table]] = {}
+_frames: ContextVar[Mapping[str, Table]] = ContextVar("frames")
+
+
+@contextmanager
+def reading(frames: Mapping[str, Table]) -> Iterator[None]:
+    """Within this, a `file` that is among these names stands for that table."""
+    token = _frames.set(frames)
+    try:
+        yield
+    finally:
+        _frames.reset(token)
 
 
 def _read_parquet(path: Path, content: bytes) -> Table:
@@ -55,7 +68,9 @@ def _kept_bytes() -> int:
     return sum(column.nbytes for _, table in _kept.values() for column in table.columns)
 
 
-def open_table(spec: DataFile, folder: Path) -> Table:
+def _whole_table(spec: DataFile, folder: Path) -> Table:
+    if spec.file in _frames.get({}):
+        return _frames.get()[spec.file]
     path = spec.path(folder)
     content = read_bytes(path)
     # Times and sizes miss an edit within one tick of the clock, and hashing is cheap beside parsing.
@@ -66,6 +81,11 @@ def open_table(spec: DataFile, folder: Path) -> Table:
     _kept[key] = digest, table
     while len(_kept) > 1 and (len(_kept) > KEPT_TABLES or _kept_bytes() > KEPT_BYTES):
         del _kept[next(iter(_kept))]
+    return table
+
+
+def open_table(spec: DataFile, folder: Path) -> Table:
+    table = _whole_table(spec, folder)
     for name, wanted in (spec.where or {}).items():
         table = table.where(name, wanted)
     return table

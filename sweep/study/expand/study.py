@@ -1,9 +1,11 @@
 """A study with its axes expanded: the grid whose points are its runs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from forecasts.site.reading.table import Table
 from sweep.study.economics import Economics
 from sweep.study.expand.axes import Axis, expand_axes, named_keys
 from sweep.study.keys import Assignments
@@ -29,6 +31,8 @@ class Study:
     """The file's keys, if an override chose another component: those need not apply to any run."""
     table: dict[str, Any]
     """All of the above, laid out for the manifest."""
+    frames: Mapping[str, Table]
+    """As in `StudyFile`."""
 
     @property
     def default_folder(self) -> Path:
@@ -51,6 +55,7 @@ def expand_study(file: StudyFile) -> Study:
         validated(Economics, economics, "economics") if economics else None,
         may_go_unused,
         table,
+        file.frames,
     )
 
 

@@ -3,10 +3,11 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from forecasts.site.reading.table import Table
 from results.store.location import why_not_local
 from sweep.errors import StudyError
 from sweep.study.keys import SECTIONS, Assignments, assignments, changes_no_run, within
@@ -30,6 +31,8 @@ class StudyFile:
     """They are part of `fixed` and `swept` already."""
     before_overrides: tuple[Assignments, dict[str, Any]]
     """What those two were without them."""
+    frames: Mapping[str, Table] = field(default_factory=dict)
+    """The data that came as pandas objects, by the name that stands for each in a `file` key."""
 
 
 def read_study(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]) -> StudyFile:
