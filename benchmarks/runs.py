@@ -29,7 +29,7 @@ class Run:
 
     def feed(self) -> Feed:
         choice = self.choice
-        forecasters = choice.source.parameters.fit(self.site, choice.horizon, choice.inputs)
+        forecasters = choice.source.parameters.fit(self.site, choice.horizon, choice.fetch())
         pipeline, calibration = choice.pipeline.parameters, choice.calibration.parameters
         return build_feed(self.site, forecasters, pipeline, calibration, choice.horizon, 0)
 

@@ -63,7 +63,7 @@ def _with_inputs(
     for seed, same_seed in groupby(ordered, lambda run: run.seed):
         data, choice = ordered[0].case.site, ordered[0].case.forecast
         site = build_site(data.part.parameters, data.measurements, seed)
-        fitted, kept_site = choice.source.parameters.fit(site, choice.horizon, choice.inputs), keep(site)
+        fitted, kept_site = choice.source.parameters.fit(site, choice.horizon, choice.fetch()), keep(site)
         for choice, sharing in groupby(same_seed, lambda run: run.case.forecast):
             stages = choice.pipeline.parameters, choice.calibration.parameters
             feed = keep(build_feed(site, fitted, *stages, choice.horizon, seed))

@@ -6,23 +6,40 @@ from pathlib import Path
 
 import numpy as np
 
-from forecasts.site.measured.measurements import Measurements, read_measurements
+from forecasts.site.fleet.templates import for_site
+from forecasts.site.measured.measurements import Measurements, Reader, read_measurements
 from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
+from forecasts.site.reading.series import Series, read_series
+from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.site import Site
-from forecasts.site.spec import SiteSpec
+from forecasts.site.spec import SERIES, SiteSpec
 
 SYNTHETIC_START = date(2025, 4, 1)
 SYNTHETIC_HISTORY_DAYS = 60
 MEASURED_HISTORY_DAYS = 366
 
 
-def read_site(spec: SiteSpec, folder: Path) -> Measurements:
+def series_reader(folder: Path) -> Reader:
+    """It keeps the last few series, as windows share them all, and a fleet's sites their prices."""
+    recent: dict[str, Series] = {}
+
+    def read(file: SeriesFile, zone: str, unit: str) -> Series:
+        key = repr((file, zone, unit))
+        recent[key] = recent.pop(key) if key in recent else read_series(file, folder, zone, unit)
+        if len(recent) > len(SERIES):
+            del recent[next(iter(recent))]
+        return recent[key]
+
+    return read
+
+
+def read_site(spec: SiteSpec, folder: Path, reader: Reader | None = None) -> Measurements:
     """Read the site's files, whose paths are relative to `folder`, onto the steps of the study."""
     history_days = spec.history_days
     if history_days is None:
         history_days = SYNTHETIC_HISTORY_DAYS if spec.is_synthetic else MEASURED_HISTORY_DAYS
     if spec.files:
-        return read_measurements(spec, folder, history_days)
+        return read_measurements(for_site(spec, spec.name), reader or series_reader(folder), history_days)
     start = stated_start(spec) or SYNTHETIC_START
     timeline = timeline_from(start, spec, history_days)
     return Measurements(timeline, warnings=clock_change_warnings(start, spec, timeline))

@@ -3,9 +3,9 @@
 import re
 from contextlib import suppress
 from datetime import date
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from forecasts.parameters import Duration, Parameters, minutes_in
 from forecasts.site.reading.series_file import SeriesFile
@@ -20,7 +20,18 @@ SERIES = ("load", "pv", "temperature", "buy_price", "sell_price")
 _DEFAULT_UNITS = {"load": "kW", "pv": "kW", "temperature": "°C", "buy_price": "/kWh", "sell_price": "/kWh"}
 
 
+def _as_name(given: Any) -> str:
+    if type(given) not in (str, int) or not str(given).strip():
+        raise ValueError(f'{given!r} cannot name a site; give a text such as "home_7"')
+    return str(given)
+
+
+SiteName = Annotated[str, BeforeValidator(_as_name)]
+
+
 class SiteSpec(Parameters):
+    name: SiteName | None = None
+    """What `{site}` stands for in the series and archives. By default the study runs every site that fits."""
     timezone: str = "UTC"
     """The site's time zone, such as "Europe/Berlin"."""
     step: Duration = "15min"

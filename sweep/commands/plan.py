@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 8
 _MOST_TARIFFS = 4
+_MOST_SERIES = 40
 
 
 def _shortened(texts: list[str]) -> list[str]:
@@ -24,7 +25,7 @@ def _shortened(texts: list[str]) -> list[str]:
 def _print_sites(plan: "Plan") -> None:
     lines = []
     for site in dict.fromkeys(case.site for case in plan.cases):
-        spec, timeline = site.part.parameters, site.measurements.timeline
+        spec, timeline = site.part.parameters, site.timeline
         kind = "measured"
         if spec.is_synthetic:
             sizing = spec.synthetic
@@ -39,10 +40,14 @@ def _print_sites(plan: "Plan") -> None:
             f"after {timeline.history / timeline.per_day:.4g} days of history"
         )
     typer.echo("\n".join(_shortened(list(dict.fromkeys(lines)))))
-    summaries = dict.fromkeys(tuple(row.items()) for reading in plan.readings() for row in reading.summaries)
+    summaries = dict.fromkeys(tuple(row.items()) for row in plan.summaries())
     for headings, rows in groupby(summaries, key=lambda row: [heading for heading, _ in row]):
         typer.echo()
-        print_rows(headings, [[text for _, text in row] for row in rows])
+        texts = [[text for _, text in row] for row in rows]
+        most = _MOST_SERIES if plan.study.has_sites else len(texts)
+        print_rows(headings, texts[:most])
+        if len(texts) > most:
+            typer.echo(f"… and {len(texts) - most:,} more; --set site.name=NAME shows one site's")
 
 
 def _print_tariffs(plan: "Plan") -> None:
@@ -52,12 +57,8 @@ def _print_tariffs(plan: "Plan") -> None:
 
     firsts: dict[tuple[str, ...], Case] = {}
     for case in distinct_tariffs(plan.cases):
-        firsts.setdefault((repr(case.plant.parameters.tariff), *case.site.measurements.series), case)
-    period = (
-        "first period"
-        if len({case.site.measurements.timeline.origin for case in plan.cases}) > 1
-        else "period"
-    )
+        firsts.setdefault((repr(case.plant.parameters.tariff), *case.site.digests), case)
+    period = "first period" if len({case.site.timeline.origin for case in plan.cases}) > 1 else "period"
     for case in list(firsts.values())[:_MOST_TARIFFS]:
         tariff, read = case.plant.parameters.tariff, case.site.measurements
         rows = [(*line[:3], f"{line.share:.0%}") for line in lines_of(tariff, read.timeline, read.series)]

@@ -19,7 +19,7 @@ FEED_BYTES = 32 * 2**20
 
 def _likenesses(case: Case) -> tuple[tuple[Any, ...], ...]:
     """What makes runs cost alike: the very same controller, or failing that the same kind."""
-    kind = case.plant.name, case.site.measurements.timeline.steps, case.controller.name
+    kind = case.plant.name, case.site.timeline.steps, case.controller.name
     return (*kind, case.controller.key), (*kind, case.controller.values.get("controller.solver"))
 
 

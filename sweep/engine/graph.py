@@ -21,7 +21,7 @@ from sweep.study.check.plan import Run
 @dataclass(eq=False, slots=True)
 class Node:
     function: Callable[..., Any] | None
-    """None for data that the driver holds; that is the only argument."""
+    """None for data that the driver holds; the only argument is then a function that gives it."""
     arguments: tuple[Any, ...]
     """Other nodes among them stand for their values."""
     rank: int = -1
@@ -97,12 +97,12 @@ class Graph:
     def _make_inputs(self, run: Run) -> Iterator[Node]:
         data, choice = run.case.site, run.case.forecast
         seed = data.seed_for(run.seed)
-        measurements = self._node(("measurements", data.key), None, data.measurements)
+        measurements = self._node(("measurements", data.key), None, data.fetch)
         site = self._node(("site", data.key, seed), build_site, data.part.parameters, measurements, seed)
         yield site
         if choice is not None:
             source, horizon = choice.source.parameters, choice.horizon
-            inputs = self._node(("inputs", data.key, choice.source.key), None, choice.inputs)
+            inputs = self._node(("inputs", data.key, choice.source.key), None, choice.fetch)
             fit = self._node(("fit", site, choice.fit_key), fit_source, site, source, horizon, inputs)
             stages = choice.pipeline.parameters, choice.calibration.parameters
             arguments, learnt = (site, fit, *stages, horizon, run.seed), None

@@ -84,7 +84,7 @@ def simulate_again(found: Found) -> Replay:
     def value_of(node: Node) -> Any:
         if node not in values:
             arguments = [value_of(each) if isinstance(each, Node) else each for each in node.arguments]
-            values[node] = node.function(*arguments) if node.function else arguments[0]
+            values[node] = node.function(*arguments) if node.function else arguments[0]()
         return values[node]
 
     job = Job(

@@ -108,7 +108,7 @@ class Scheduler:
 
     def _submit_node(self, node: Node) -> None:
         if node.function is None:
-            self._computed(node, self.executor.share(*node.arguments))
+            self._computed(node, self.executor.share(node.arguments[0]()))
             return
         arguments = [each.handle if isinstance(each, Node) else each for each in node.arguments]
         limits = self._supervision(node in self._deaths)

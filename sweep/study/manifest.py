@@ -7,11 +7,13 @@ from dataclasses import asdict
 from importlib import metadata
 from typing import Any
 
+from forecasts.site.fleet.templates import SITE
 from sweep.study.check.currency import currency_of
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
 from sweep.study.components.families import FAMILIES
 from sweep.study.expand.axes import Axis
+from sweep.study.expand.site_table import NAME
 from sweep.study.keys import column_of
 
 _LIBRARIES = "gridsweep numpy scipy numba pandas pyarrow pvlib cvxpy highspy clarabel scikit-learn ray"
@@ -32,8 +34,10 @@ def _inner_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
         yield from _inner_keys(value, f"{prefix}{key}.") if isinstance(value, Mapping) else ()
 
 
-def _described(axis: Axis, resolved: Mapping[str, Sized], schemas: Schemas) -> dict[str, Any]:
+def _described(axis: Axis, plan: Plan, resolved: Mapping[str, Sized], schemas: Schemas) -> dict[str, Any]:
     given = axis.keys
+    if axis.name == NAME and plan.starts_differ and "site.start" not in given:
+        given.append("site.start")
     written = [set(_inner_keys(point)) for point in axis.points]
     # A swept table, such as `plant.battery`, stands for those of its keys that vary or that some points lack.
     partial = set.union(*written) - set.intersection(*written)
@@ -44,6 +48,10 @@ def _described(axis: Axis, resolved: Mapping[str, Sized], schemas: Schemas) -> d
     return described | ({"precision": asdict(axis.precision)} if axis.precision else {})
 
 
+def _file(template: str, site: str | None) -> str:
+    return template.replace(SITE, site or SITE)
+
+
 def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     resolved: dict[str, dict[str, Any]] = {key: {} for key in schemas.parameters}
     for part in plan.parts:
@@ -51,7 +59,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
             resolved[key][repr(value)] = value
     hashes = sorted(
         {
-            (f"site.{name}", site.part.values.get(f"site.{name}.file", ""), found)
+            (f"site.{name}", _file(site.part.values.get(f"site.{name}.file", ""), site.name), found)
             for site in {case.site for case in plan.cases}
             for name, found in site.digests.items()
         }
@@ -60,7 +68,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         {
             (
                 "forecast.file",
-                case.forecast.source.values.get("forecast.file.file", ""),
+                _file(case.forecast.source.values.get("forecast.file.file", ""), case.site.name),
                 case.forecast.inputs.digest,
             )
             for case in plan.cases
@@ -71,7 +79,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         "name": plan.study.name,
         "study": plan.study.table,
         "resolved": {key: list(values.values())[:_MOST_LISTED] for key, values in resolved.items() if values},
-        "axes": [_described(axis, resolved, schemas) for axis in plan.study.axes],
+        "axes": [_described(axis, plan, resolved, schemas) for axis in plan.study.axes],
         "aliases": {
             column_of(family.selector): dict(family.aliases)
             for family in FAMILIES
@@ -82,6 +90,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         "economics": plan.study.economics and plan.study.economics.model_dump(),
         "planned_runs": len(plan.runs),
         "left_out": dict(plan.left_out),
+        "sites_left_out": plan.sites_left_out,
         "unequal_terms": [terms._asdict() for terms in plan.unequal_terms],
         "data": [{"key": key, "file": file, "hash": found} for key, file, found in hashes],
         "plugins": {part.name: part.plugin.digest for part in plan.parts if part.plugin},

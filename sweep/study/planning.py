@@ -12,8 +12,10 @@ from typing import Any
 from forecasts.site.reading.opening import reading
 from sweep.study.check.battery_power import refuse_unlimited_power
 from sweep.study.check.currency import currency_of
+from sweep.study.check.fleet import blaming_the_table, find_fleet
 from sweep.study.check.plan import Plan
 from sweep.study.check.runs import check_study
+from sweep.study.check.unused_keys import refuse_unused_keys
 from sweep.study.expand.study import Study, expand_study
 from sweep.study.keys import SECTIONS
 from sweep.study.read.study_file import read_study, read_table
@@ -37,9 +39,11 @@ def recorded_study(table: Mapping[str, Any], folder: Path, origin: str) -> Study
 
 
 def plan_study(study: Study) -> Plan:
-    with naming(study.origin), reading(study.frames):
-        candidates = resolve_study(study)
+    with naming(study.origin), reading(lambda spec: study.frames.get(spec.file)):
+        with blaming_the_table(study):
+            candidates = resolve_study(study)
+            refuse_unused_keys(candidates)
         currency_of(candidates.parts)  # runs that differ in a label alone would be merged by the check
-        plan = check_study(candidates)
+        plan = check_study(find_fleet(candidates))
         refuse_unlimited_power(plan)
         return plan

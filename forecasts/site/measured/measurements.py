@@ -1,7 +1,7 @@
 """A site's files, read onto the steps of a study."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +11,14 @@ from forecasts.site.period import clock_change_warnings, stated_start, timeline_
 from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import spelled
 from forecasts.site.reading.pv_power import pv_power_kw
-from forecasts.site.reading.series import Series, read_series
+from forecasts.site.reading.series import Series
+from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.reading.units import unit_of
 from forecasts.site.spec import SiteSpec
 from forecasts.site.timeline import Timeline
+
+Reader = Callable[[SeriesFile, str, str], Series]
+"""Gives the series of a file, from the site's time zone and the unit."""
 
 _SHOWN_UNITS = {
     "load": "kW",
@@ -87,11 +91,8 @@ def _gap_warnings(name: str, series: Series, timeline: Timeline) -> list[str]:
     ]
 
 
-def read_measurements(spec: SiteSpec, folder: Path, history_days: int) -> Measurements:
-    read = {
-        name: read_series(file, folder, spec.timezone, spec.unit_of(name))
-        for name, file in spec.files.items()
-    }
+def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Measurements:
+    read = {name: reader(file, spec.timezone, spec.unit_of(name)) for name, file in spec.files.items()}
     start = stated_start(spec) or last_start(spec, read)
     timeline = timeline_from(start, spec, history_days)
     read = {name: over_period(name, series, spec, timeline) for name, series in read.items()}

@@ -8,10 +8,11 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -32,13 +33,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_PACKINGS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
 }
-DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
 
 def check_size(path: Path, size: int) -> None:
@@ -47,6 +48,36 @@ def check_size(path: Path, size: int) -> None:
             f"{path}: holds more than {LARGEST_BYTES / 2**30:g} GiB, the limit for a data file once unpacked; "
             "keep only the columns and years that the study needs"
         )
+
+
+@contextmanager
+def complaining_of_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise DataError(f"{path}: is damaged or cut short ({error}); download or export it again") from None
+
+
+def _unopenable(path: Path, error: OSError) -> DataError:
+    return DataError(f"{path}: cannot be opened ({error.strerror}); check `file` and its rights")
+
+
+@contextmanager
+def unpacking(path: Path) -> Iterator[IO[bytes]]:
+    """A file as a stream, without its compression. A zip archive stays as it is."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise _unopenable(path, error) from None
+    with file:
+        openers = (opener for magic, opener in _PACKINGS.items() if file.peek().startswith(magic))
+        with next(openers, lambda plain: plain)(file) as stream:
+            yield stream
+
+
+def is_plain_text(head: bytes) -> bool:
+    """Whether a file that starts so is text that can be cut after any byte of a line break."""
+    return bool(head) and not head.startswith((b"PK\x03\x04", b"PAR1")) and 0 not in head[:65536]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -62,7 +93,7 @@ def read_bytes(path: Path) -> bytes:
         check_size(path, path.stat().st_size)
         return path.read_bytes()
     except OSError as error:
-        raise DataError(f"{path}: cannot be opened ({error.strerror}); check `file` and its rights") from None
+        raise _unopenable(path, error) from None
 
 
 def _drained(path: Path, opened: Callable[[], Any]) -> bytes:

@@ -2,7 +2,9 @@
 
 import csv
 import io
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -78,20 +80,31 @@ def _parsed(body: pa.Buffer, separator: str, count: int) -> tuple[pa.Table, dict
     return table, odd
 
 
-def read_delimited(path: Path, content: bytes, encoding: str | None) -> Table:
-    content, encoding = as_utf8(path, content, encoding)
+def delimited_blocks(path: Path, pieces: Iterator[bytes], encoding: str | None) -> Iterator[Table]:
+    """A table for each piece of a file. The pieces end with lines, and the first settles the layout."""
+    content, found = as_utf8(path, next(pieces, b""), encoding)
     head = io.StringIO(content[: 2**21].decode(errors="ignore"), newline="")
     lines = list(islice(head, SAMPLE_ROWS))
     separator, layout, skipped, count = _sniffed(path, lines)
-    body = pa.py_buffer(content)[len("".join(lines[:skipped]).encode()) :]
-    width = len(layout.headings)
+    first = pa.py_buffer(content)[len("".join(lines[:skipped]).encode()) :]
+    # A first piece in plain ASCII says nothing of the later ones.
+    encoding = encoding or (None if found.startswith("utf-8") else found)
+    later = (pa.py_buffer(as_utf8(path, piece, encoding)[0]) for piece in pieces)
+    empty = Table(path, layout.headings, [], skipped + 1, separator, found, layout.title)
+    for body in chain([first], later):
+        table = _filled(empty, body, separator, count)
+        yield table
+        empty = replace(empty, first_row=empty.first_row + len(table))
+
+
+def _filled(empty: Table, body: pa.Buffer, separator: str, count: int) -> Table:
+    width = len(empty.headings)
     try:
         cells, odd = _parsed(body, separator, max(count, width))
     except pa.ArrowInvalid as error:
-        raise DataError(f"{path}: cannot be split into rows ({str(error)[:120]}); check its quotes") from None
-    table = Table(
-        path, layout.headings, cells.columns[:width], skipped + 1, separator, encoding, layout.title
-    )
+        problem = f"cannot be split into rows ({str(error)[:120]})"
+        raise DataError(f"{empty.path}: {problem}; check its quotes") from None
+    table = replace(empty, columns=cells.columns[:width], _parsed={})
 
     overlong = [row for row, own in odd.items() if any(cell.strip() for cell in own[width:])]
     for extra in cells.columns[width:]:

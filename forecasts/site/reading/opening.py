@@ -1,16 +1,18 @@
 """From a path to a table. The format is known by the content, and each content is parsed once."""
 
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pyarrow as pa
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.content import DAMAGE, check_size, read_bytes, unpacked
-from forecasts.site.reading.delimited import read_delimited
+from forecasts.site.reading.content import complaining_of_damage, read_bytes, unpacked
+from forecasts.site.reading.delimited import delimited_blocks
+from forecasts.site.reading.parquet import parquet_blocks
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
 from forecasts.site.reading.workbook import read_workbook
@@ -19,65 +21,63 @@ KEPT_BYTES = 512 * 2**20
 KEPT_TABLES = 32
 """Beyond either limit, the tables used longest ago are dropped; the latest is always kept."""
 
+Supplier = Callable[[DataFile], Table | None]
+"""Gives the table to read in place of a file, if it has one."""
+
+
+@dataclass(frozen=True)
+class _Reading:
+    suppliers: tuple[Supplier, ...] = ()
+    current: set[Hashable] = field(default_factory=set)
+    """The files whose kept tables are known to be up to date."""
+
+
 _kept: dict[Hashable, tuple[bytes, Table]] = {}
-_frames: ContextVar[Mapping[str, Table]] = ContextVar("frames")
+_reading: ContextVar[_Reading] = ContextVar("reading")
 
 
 @contextmanager
-def reading(frames: Mapping[str, Table]) -> Iterator[None]:
-    """Within this, a `file` that is among these names stands for that table."""
-    token = _frames.set(frames)
+def reading(supplier: Supplier) -> Iterator[None]:
+    """Within this, the supplier is asked before any file is opened, and files are taken not to change."""
+    outer = _reading.get(_Reading())
+    token = _reading.set(replace(outer, suppliers=(supplier, *outer.suppliers)))
     try:
         yield
     finally:
-        _frames.reset(token)
-
-
-def _read_parquet(path: Path, content: bytes) -> Table:
-    from pyarrow import parquet
-
-    file = parquet.ParquetFile(pa.BufferReader(content))
-    about = file.metadata
-    stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    check_size(path, max(stored, 8 * about.num_rows * about.num_columns))
-    if not about.num_rows:
-        raise DataError(f"{path}: has no rows; export it again")
-    table = file.read(use_threads=False)
-    row_numbers = [
-        own.name for own in table.schema if own.name.startswith("__index") and own.type == pa.int64()
-    ]
-    table = table.drop_columns(row_numbers if len(row_numbers) < table.num_columns else [])
-    return Table(path, [(name,) for name in table.column_names], table.columns)
+        _reading.reset(token)
 
 
 def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
-    try:
+    with complaining_of_damage(path):
         content = unpacked(path, content, spec.sheet)
         if content.startswith(b"PAR1"):
-            return _read_parquet(path, content)
+            return next(parquet_blocks(path, pa.BufferReader(content)))
         if content.startswith(b"PK\x03\x04"):
             return read_workbook(path, content, spec.sheet)
-    except DAMAGE as error:
-        raise DataError(f"{path}: is damaged or cut short ({error}); download or export it again") from None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path}: is an old or password-protected Excel file; save it as xlsx or CSV")
-    return read_delimited(path, content, spec.encoding)
+    return next(delimited_blocks(path, iter([content]), spec.encoding))
 
 
 def _kept_bytes() -> int:
-    return sum(column.nbytes for _, table in _kept.values() for column in table.columns)
+    return sum(table.nbytes for _, table in _kept.values())
 
 
-def _whole_table(spec: DataFile, folder: Path) -> Table:
-    if spec.file in _frames.get({}):
-        return _frames.get()[spec.file]
-    path = spec.path(folder)
-    content = read_bytes(path)
-    # Times and sizes miss an edit within one tick of the clock, and hashing is cheap beside parsing.
-    digest, key = hashlib.sha256(content).digest(), (path, spec.sheet, spec.encoding)
-    known, table = _kept.pop(key, (None, None))
-    if table is None or known != digest:
-        table = _parse(path, content, spec)
+def whole_table(spec: DataFile, folder: Path) -> Table:
+    """Whatever `where` says."""
+    scope = _reading.get(_Reading())
+    for supplier in scope.suppliers:
+        if (table := supplier(spec)) is not None:
+            return table
+    key = (path := spec.path(folder)), spec.sheet, spec.encoding
+    digest, table = _kept.pop(key, (b"", None))
+    if table is None or key not in scope.current:
+        content = read_bytes(path)
+        # Times and sizes miss an edit within one tick of the clock, and hashing is cheap beside parsing.
+        known, digest = digest, hashlib.sha256(content).digest()
+        if table is None or known != digest:
+            table = _parse(path, content, spec)
+        scope.current.add(key)
     _kept[key] = digest, table
     while len(_kept) > 1 and (len(_kept) > KEPT_TABLES or _kept_bytes() > KEPT_BYTES):
         del _kept[next(iter(_kept))]
@@ -85,7 +85,7 @@ def _whole_table(spec: DataFile, folder: Path) -> Table:
 
 
 def open_table(spec: DataFile, folder: Path) -> Table:
-    table = _whole_table(spec, folder)
+    table = whole_table(spec, folder)
     for name, wanted in (spec.where or {}).items():
         table = table.where(name, wanted)
     return table

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,6 +56,10 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [heading[0] for heading in self.headings]
+
+    @cached_property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self.columns)
 
     def __len__(self) -> int:
         return len(self.columns[0])

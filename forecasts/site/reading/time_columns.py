@@ -28,6 +28,12 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
+def holds_times(table: Table, column: int) -> bool:
+    """Whether a column's cells are mostly written dates or clock times."""
+    cells = [cell for cell in table.text(column, 10).to_pylist() if cell]
+    return _mostly(lambda cell: is_clock(cell) or (is_stamp(cell) and not is_number(cell)), cells)
+
+
 def says_utc(name: str) -> bool:
     return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?0*[1-9])", name, re.IGNORECASE))
 

@@ -42,7 +42,7 @@ class Recorder:
 
     def add(self, run: Run, outcome: Outcome) -> None:
         self._waiting.append((run, outcome))
-        self._waiting_steps += run.case.site.measurements.timeline.steps if outcome.steps else 0
+        self._waiting_steps += run.case.site.timeline.steps if outcome.steps else 0
         if outcome.error:
             self.failures[outcome.error] += 1
 

@@ -60,7 +60,7 @@ def score_rows(scored: list[tuple[Run, dict[str, Any]]], schemas: Schemas) -> pa
 
 
 def step_rows(trajectories: list[tuple[Run, dict[str, Any]]], schema: pa.Schema) -> pa.Table:
-    timelines = [run.case.site.measurements.timeline for run, _ in trajectories]
+    timelines = [run.case.site.timeline for run, _ in trajectories]
     counts = [timeline.steps for timeline in timelines]
     minutes = np.concatenate([each.origin + each.minutes * np.arange(each.steps) for each in timelines])
     run_ids = pa.array([run.run_id for run, _ in trajectories])

@@ -1,6 +1,7 @@
 """A case is a run without its seed: parts that were checked to work together, and the data that they read."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -11,10 +12,13 @@ from controllers.controller import UnsuitableValue
 from forecasts.calibrations.calibration import Calibration
 from forecasts.pipeline import Pipeline
 from forecasts.pipeline_versions import VERSIONS, stage_versions
-from forecasts.site.from_spec import build_site, read_site
+from forecasts.site.fleet.templates import for_site
+from forecasts.site.from_spec import build_site, read_site, series_reader
 from forecasts.site.measured.measurements import Measurements
 from forecasts.site.site import Site
 from forecasts.site.spec import SiteSpec
+from forecasts.site.spool import Spool
+from forecasts.site.timeline import Timeline
 from forecasts.sources.source import Inputs, Source
 from plants import Plant
 from sweep.closed_loop import setting_for
@@ -27,9 +31,21 @@ from sweep.study.validation import Contradiction, UnsuitablePairing
 @dataclass(frozen=True, eq=False)
 class SiteData:
     part: Part[SiteSpec]
-    measurements: Measurements
+    fetch: Callable[[], Measurements]
+    """They may wait on disk, so what is often needed of them stands below."""
+    timeline: Timeline
+    summaries: list[dict[str, str]]
+    warnings: list[str]
     digests: dict[str, str]
     """A hash of each series as read, so that a change elsewhere in its file redoes no run."""
+
+    @property
+    def name(self) -> str | None:
+        return self.part.parameters.name
+
+    @property
+    def measurements(self) -> Measurements:
+        return self.fetch()
 
     @cached_property
     def key(self) -> str:
@@ -44,6 +60,8 @@ class SiteData:
 class ForecastChoice:
     source: Part[Source]
     inputs: Inputs
+    """Without their `data`, which may wait on disk; `fetch` gives them whole."""
+    fetch: Callable[[], Inputs]
     pipeline: Part[Pipeline]
     calibration: Part[Calibration]
     horizon: int
@@ -94,7 +112,8 @@ class CaseMaker:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.sites: dict[str, SiteData] = {}
-        self.inputs: dict[tuple[str, str], Inputs] = {}
+        self.inputs: dict[tuple[str, str], tuple[Inputs, Callable[[], Inputs]]] = {}
+        self._reader, self._spool = series_reader(folder), Spool()
         self._controllers: dict[tuple[str, ...], Part[Controller] | Contradiction] = {}
         self._forecasts: dict[tuple[Any, ...], ForecastChoice] = {}
         self._sample = lru_cache(maxsize=8)(self._build_sample)
@@ -107,7 +126,7 @@ class CaseMaker:
         controller = self.controller(site, plant, candidate.controller)
         if candidate.forecast:
             source, pipeline, calibration = candidate.forecast
-            horizon = controller.parameters.forecast_steps(plant.parameters, site.measurements.timeline)
+            horizon = controller.parameters.forecast_steps(plant.parameters, site.timeline)
             forecast = self.forecast(site, source, pipeline, calibration, horizon)
         case = Case(site, plant, controller, forecast)
         _check_members(case)
@@ -115,14 +134,23 @@ class CaseMaker:
 
     def site(self, part: Part[SiteSpec]) -> SiteData:
         if part.key not in self.sites:
-            measurements = read_site(part.parameters, self.folder)
+            measurements = read_site(part.parameters, self.folder, self._reader)
             start = measurements.timeline.times(0, 1)[0].date()
             started = replace(part, parameters=part.parameters.model_copy(update={"start": start}))
             digests = {
                 name: hashlib.sha256(values.tobytes()).hexdigest()
                 for name, values in measurements.series.items()
             }
-            self.sites[part.key] = SiteData(started, measurements, digests)
+            self.sites[part.key] = SiteData(
+                started,
+                self._spool.keep(measurements),
+                replace(
+                    measurements.timeline
+                ),  # a copy, which holds none of the arrays that the other caches
+                measurements.summaries,
+                measurements.warnings,
+                digests,
+            )
         return self.sites[part.key]
 
     def _build_sample(self, site: SiteData) -> Site:
@@ -177,17 +205,18 @@ class CaseMaker:
         if key not in self._forecasts:
             _check_history(site, source, pipeline, calibration)
             if (site.key, source.key) not in self.inputs:
-                self.inputs[site.key, source.key] = source.parameters.read(self._sample(site), self.folder)
-            inputs = self.inputs[site.key, source.key]
+                read = for_site(source.parameters, site.name).read(self._sample(site), self.folder)
+                self.inputs[site.key, source.key] = replace(read, data=None), self._spool.keep(read)
+            inputs, fetch = self.inputs[site.key, source.key]
             _check_past_forecasts(inputs, pipeline, calibration)
-            self._forecasts[key] = ForecastChoice(source, inputs, pipeline, calibration, horizon)
+            self._forecasts[key] = ForecastChoice(source, inputs, fetch, pipeline, calibration, horizon)
         return self._forecasts[key]
 
 
 def _check_history(
     site: SiteData, source: Part[Source], pipeline: Part[Pipeline], calibration: Part[Calibration]
 ) -> None:
-    timeline, spec = site.measurements.timeline, site.part.parameters
+    timeline, spec = site.timeline, for_site(site.part.parameters, site.name)
     learning = max(calibration.parameters.least_history_days(), pipeline.parameters.least_history_days())
     needed = source.parameters.least_history_days() + learning
     if timeline.history >= needed * timeline.per_day:
@@ -231,7 +260,7 @@ def _check_members(case: Case) -> None:
     count = getattr(case.controller.parameters, "scenarios", None)
     if not (count and case.forecast and case.forecast.pipeline.parameters.sampling == "members"):
         return
-    members = case.forecast.source.parameters.member_count(case.site.measurements.timeline)
+    members = case.forecast.source.parameters.member_count(case.site.timeline)
     if members == 0 or not case.forecast.calibration.parameters.keeps_paths:
         raise UnsuitablePairing(
             'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'

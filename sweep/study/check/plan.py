@@ -1,13 +1,13 @@
 """A study's runs, each with its id, and what the user should know of them."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from forecasts.site.measured.magnitudes import magnitude_warnings
 from sweep.study.check.cases import Case
+from sweep.study.check.site_notices import data_notices, left_out_notices
 from sweep.study.check.tariffs import tariff_notices
 from sweep.study.check.unequal_terms import UnequalTerms, unequal_terms
 from sweep.study.expand.study import Study
@@ -37,6 +37,8 @@ class Plan:
     runs: list[Run]
     left_out: Counter[str]
     """How many runs are impossible, by reason."""
+    sites_left_out: dict[str, str]
+    """The reason for each site of a fleet that cannot run, by its name."""
 
     @cached_property
     def cases(self) -> list[Case]:
@@ -50,17 +52,35 @@ class Plan:
     def unequal_terms(self) -> list[UnequalTerms]:
         return unequal_terms(self.cases)
 
-    def readings(self) -> list[Any]:
-        """What was read from files: each has `summaries` and `warnings`."""
-        sites = {id(case.site): case.site.measurements for case in self.cases}
-        archives = {id(case.forecast.inputs): case.forecast.inputs for case in self.cases if case.forecast}
-        return [*sites.values(), *archives.values()]
+    def summaries(self) -> list[dict[str, str]]:
+        """How each series and archive was read."""
+        readings: dict[int, list[dict[str, str]]] = {
+            id(case.site): case.site.summaries for case in self.cases
+        }
+        archives = (case.forecast.inputs for case in self.cases if case.forecast)
+        readings |= {id(inputs): inputs.summaries for inputs in archives}
+        return [row for rows in readings.values() for row in rows]
 
     def notices(self) -> list[str]:
         """What the user should know before trusting the results."""
-        warnings = [warning for reading in self.readings() for warning in reading.warnings]
-        for site, plant in dict.fromkeys((case.site, case.plant) for case in self.cases if case.site.digests):
-            warnings += magnitude_warnings(site.measurements, plant.parameters.battery.capacity_kwh)
+        return list(self._notices)
+
+    @cached_property
+    def starts_differ(self) -> bool:
+        """Whether sites have periods of their own, as their files end on different days."""
+        starts = defaultdict(set)
+        for site in dict.fromkeys(case.site for case in self.cases):
+            starts[site.name].add(site.part.parameters.start)
+        return self.study.has_sites and len(set(map(frozenset, starts.values()))) > 1
+
+    @cached_property
+    def _notices(self) -> list[str]:
+        warnings = [*left_out_notices(self.sites_left_out), *data_notices(self.cases)]
+        if self.starts_differ and not any("site.start" in case.site.part.used for case in self.cases):
+            warnings.append(
+                "the sites run on different periods, as their files end on different days; "
+                "set site.start to give them the same"
+            )
         for part in self.parts:
             replaced = [key for key in sorted(part.used) if any(within(key, other) for other in part.inert)]
             warnings += [f"{key} is not used where the site's price series replaces it" for key in replaced]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from plants.tariffs.description import doubts_about
 from sweep.study.check.cases import Case
@@ -21,9 +22,7 @@ def distinct_tariffs(cases: Iterable[Case]) -> list[Case]:
 def tariff_notices(cases: list[Case]) -> Iterator[str]:
     for case in distinct_tariffs(cases):
         tariff, days = case.plant.parameters.tariff, case.site.part.parameters.days
-        yield from (
-            f"plant.tariff.{doubt}" for doubt in doubts_about(tariff, case.site.measurements.timeline)
-        )
+        yield from (f"plant.tariff.{doubt}" for doubt in doubts_about(tariff, replace(case.site.timeline)))
         per_kw = tariff.demand_charge_per_kw
         if per_kw and days > _LONGEST_MONTH_DAYS and "plant.tariff.demand_charge_per_kw" in case.plant.used:
             yield (

@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from forecasts.site.spec import SERIES
 from sweep.study.components.families import SITE, components
 from sweep.study.economics import Economics
+from sweep.study.fleet import Fleet
 from sweep.study.keys import leaves, within
 from sweep.study.output import Output
 
@@ -102,6 +103,8 @@ def catalogue(full: bool) -> Iterator[Entry]:
             summary + " The default." * (bool(family.selector) and name == family.default),
             keys,
         )
+    summary = "Which sites a study runs, and with what keys of their own. These keys cannot be swept."
+    yield Entry("fleet", "fleet", "[fleet]", summary, _keys(Fleet, "fleet"))
     yield Entry(
         "output", "output", "[output]", "What is kept. These keys cannot be swept.", _keys(Output, "output")
     )

@@ -14,6 +14,7 @@ from plants.registry import PLANTS
 from sweep.errors import StudyError
 from sweep.study.components.plugins import load_class, names_a_file
 from sweep.study.economics import Economics
+from sweep.study.fleet import Fleet
 from sweep.study.keys import leaves, nearest
 from sweep.study.output import Output
 
@@ -79,7 +80,8 @@ def components() -> Iterator[tuple[Family, str, type[BaseModel]]]:
 def owners_by_key() -> dict[str, list[str]]:
     """Every built-in key, with the names of the components that have it."""
     owners: dict[str, list[str]] = {"name": [], "seed": []}
-    owners |= {key: [] for key, _, _ in (*leaves(Output, "output"), *leaves(Economics, "economics"))}
+    for section, table in (("fleet", Fleet), ("output", Output), ("economics", Economics)):
+        owners |= {key: [] for key, _, _ in leaves(table, section)}
     owners |= {family.selector: [] for family in FAMILIES if family.selector}
     for family, name, model in components():
         for key, _, _ in leaves(model, family.section):

@@ -9,6 +9,7 @@ from sweep.errors import StudyError
 from sweep.study.expand import designs, replicates
 from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
 from sweep.study.expand.replicates import Precision
+from sweep.study.expand.site_table import NAME
 from sweep.study.expand.windows import windows
 from sweep.study.keys import Assignments, assignments, changes_no_run, within
 from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
@@ -54,9 +55,14 @@ def expand_axes(
     if "window" in table:
         others = [point for axis in axes.values() for point in axis.points]
         axes["window"] = Axis("window", windows(table["window"], fixed, others), "replicate")
-    _check_keys(list(axes.values()))
-    check_size("sweep", {name: len(axis.points) for name, axis in axes.items()})
-    return tuple(axes.values())
+    return _checked(*axes.values())
+
+
+def with_sites(axes: Sequence[Axis], points: list[Assignments]) -> tuple[Axis, ...]:
+    """With these sites in place of any others. They come first, so that each is dealt with in one go."""
+    if not points:
+        return tuple(axes)
+    return _checked(Axis(NAME, points, "replicate"), *(axis for axis in axes if axis.name != NAME))
 
 
 def _least_size(name: str, given: Any) -> int:
@@ -103,14 +109,22 @@ def _without(axis: Axis, keys: Collection[str]) -> Axis:
     return replace(axis, points=list({repr(point): point for point in points}.values()))
 
 
-def _check_keys(axes: list[Axis]) -> None:
+def _checked(*axes: Axis) -> tuple[Axis, ...]:
     for first, second in itertools.combinations(axes, 2):
-        if shared := [key for key in first.keys if key in second.keys]:
+        for shared in (key for key in first.keys if key in second.keys):
+            if first.name == NAME and shared != NAME:
+                raise StudyError(
+                    f"sweep: {second.name} sets {shared}, and so does the table of sites; keep it in one of them"
+                )
             raise StudyError(
-                f"sweep: {first.name} and {second.name} both set {shared[0]}; keep it in one "
+                f"sweep: {first.name} and {second.name} both set {shared}; keep it in one "
                 "(a listed case may hold a list of its own)"
             )
-    if any(axis.precision for axis in axes) and any(axis.name == "window" for axis in axes):
-        raise StudyError(
-            "sweep.seed: with windows as the replicates, more seeds reach no precision; remove one"
-        )
+    for axis in axes if any(axis.precision for axis in axes) else ():
+        if axis.name == "window" or (axis.name == NAME and len(axis.points) > 1):
+            units = "windows" if axis.name == "window" else "sites"
+            raise StudyError(
+                f"sweep.seed: with {units} as the replicates, more seeds reach no precision; remove one"
+            )
+    check_size("sweep", {axis.name: len(axis.points) for axis in axes})
+    return axes

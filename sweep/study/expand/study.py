@@ -7,7 +7,9 @@ from typing import Any
 
 from forecasts.site.reading.table import Table
 from sweep.study.economics import Economics
-from sweep.study.expand.axes import Axis, expand_axes, named_keys
+from sweep.study.expand.axes import Axis, expand_axes, named_keys, with_sites
+from sweep.study.expand.site_table import NAME
+from sweep.study.expand.sites import Sites, taken_sites
 from sweep.study.keys import Assignments
 from sweep.study.output import Output
 from sweep.study.read.study_file import StudyFile
@@ -25,6 +27,7 @@ class Study:
     name: str
     fixed: Assignments
     axes: tuple[Axis, ...]
+    sites: Sites
     output: Output
     economics: Economics | None
     may_go_unused: frozenset[str]
@@ -35,6 +38,11 @@ class Study:
     """As in `StudyFile`."""
 
     @property
+    def has_sites(self) -> bool:
+        """Whether it is a fleet, if only of one site."""
+        return any(axis.name == NAME and axis.role == "replicate" for axis in self.axes)
+
+    @property
     def default_folder(self) -> Path:
         return Path("out") / self.name
 
@@ -43,7 +51,9 @@ def expand_study(file: StudyFile) -> Study:
     may_go_unused, fixed = _may_go_unused(file), dict(file.fixed)
     output, economics = _taken_out(fixed, "output"), _taken_out(fixed, "economics")
     fixed.setdefault("seed", 0)
-    axes = expand_axes(file.swept, fixed, [key.removeprefix("sweep.") for key in file.overrides])
+    swept, overridden = dict(file.swept), [key.removeprefix("sweep.") for key in file.overrides]
+    sites = taken_sites(file, fixed, swept, overridden)
+    axes = with_sites(expand_axes(swept, fixed, overridden), sites.points(sites.known))
     table = {"name": file.name, **file.fixed, "sweep": file.swept}
     return Study(
         file.origin,
@@ -51,6 +61,7 @@ def expand_study(file: StudyFile) -> Study:
         file.name,
         fixed,
         axes,
+        sites,
         validated(Output, output, "output"),
         validated(Economics, economics, "economics") if economics else None,
         may_go_unused,

@@ -1,0 +1,42 @@
+"""A file as blocks of rows, so that one which holds many sites is never in memory as a whole."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from forecasts.site.reading.content import check_size, complaining_of_damage, is_plain_text, unpacking
+from forecasts.site.reading.delimited import delimited_blocks
+from forecasts.site.reading.opening import whole_table
+from forecasts.site.reading.parquet import parquet_blocks
+from forecasts.site.reading.series_file import DataFile
+from forecasts.site.reading.table import Table
+
+BLOCK_BYTES = 16 * 2**20
+
+
+def _whole_lines(path: Path, stream: IO[bytes], head: bytes) -> Iterator[bytes]:
+    size, rest = 0, b""
+    for piece in itertools.chain([head], iter(lambda: stream.read(BLOCK_BYTES), b"")):
+        check_size(path, size := size + len(piece))
+        end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
+        if end:
+            yield rest + piece[:end]
+        rest = piece[end:] if end else rest + piece
+    if rest.strip(b"\x00\x1a"):
+        yield rest
+
+
+def table_blocks(spec: DataFile, folder: Path) -> Iterator[Table]:
+    """The rows in order, whatever `where` says. A workbook, a zip archive and UTF-16 text are one block."""
+    path = spec.path(folder)
+    if path.is_file():
+        with complaining_of_damage(path), unpacking(path) as stream:
+            head = stream.read(BLOCK_BYTES)
+            if head.startswith(b"PAR1") and stream.seekable():
+                yield from parquet_blocks(path, stream, BLOCK_BYTES)
+                return
+            if is_plain_text(head):
+                yield from delimited_blocks(path, _whole_lines(path, stream, head), spec.encoding)
+                return
+    yield whole_table(spec, folder)
