@@ -28,6 +28,19 @@ def assignments(table: Mapping[str, Any]) -> Assignments:
     return opened
 
 
+def innermost_keys(key: str, value: Any) -> Iterator[str]:
+    """The keys that a value sets: those inside it if it is a table, or a list of tables to sweep."""
+    for each in value if isinstance(value, list) and value else [value]:
+        if isinstance(each, Mapping) and each:
+            yield from (own for name, inner in each.items() for own in innermost_keys(f"{key}.{name}", inner))
+        else:
+            yield key
+
+
+def overlap(key: str, other: str) -> bool:
+    return within(key, other) or within(other, key)
+
+
 def column_of(key: str) -> str:
     return key.replace(".", "_")
 

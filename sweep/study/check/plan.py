@@ -76,7 +76,7 @@ class Plan:
     @cached_property
     def _notices(self) -> list[str]:
         warnings = [*left_out_notices(self.sites_left_out), *data_notices(self.cases)]
-        if self.starts_differ and not any("site.start" in case.site.part.used for case in self.cases):
+        if self.starts_differ and not any("site.start" in axis.keys for axis in self.study.axes):
             warnings.append(
                 "the sites run on different periods, as their files end on different days; "
                 "set site.start to give them the same"

@@ -11,7 +11,7 @@ from sweep.study.expand.ranges import check_size, checked_count, size_of, values
 from sweep.study.expand.replicates import Precision
 from sweep.study.expand.site_table import NAME
 from sweep.study.expand.windows import windows
-from sweep.study.keys import Assignments, assignments, changes_no_run, within
+from sweep.study.keys import Assignments, assignments, changes_no_run, innermost_keys, overlap, within
 from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
 from sweep.study.validation import checked_seed
 
@@ -62,7 +62,15 @@ def with_sites(axes: Sequence[Axis], points: list[Assignments]) -> tuple[Axis, .
     """With these sites in place of any others. They come first, so that each is dealt with in one go."""
     if not points:
         return tuple(axes)
-    return _checked(Axis(NAME, points, "replicate"), *(axis for axis in axes if axis.name != NAME))
+    sites, others = Axis(NAME, points, "replicate"), [axis for axis in axes if axis.name != NAME]
+    own = [key for key in sites.keys if key != NAME]
+    for axis in others if own else ():
+        theirs = {key for point in axis.points for item in point.items() for key in innermost_keys(*item)}
+        for shared in (key for key in own if any(overlap(key, other) for other in theirs)):
+            raise StudyError(
+                f"sweep: {axis.name} sets {shared}, and so does the table of sites; keep it in one"
+            )
+    return _checked(sites, *others)
 
 
 def _least_size(name: str, given: Any) -> int:
@@ -112,10 +120,6 @@ def _without(axis: Axis, keys: Collection[str]) -> Axis:
 def _checked(*axes: Axis) -> tuple[Axis, ...]:
     for first, second in itertools.combinations(axes, 2):
         for shared in (key for key in first.keys if key in second.keys):
-            if first.name == NAME and shared != NAME:
-                raise StudyError(
-                    f"sweep: {second.name} sets {shared}, and so does the table of sites; keep it in one of them"
-                )
             raise StudyError(
                 f"sweep: {first.name} and {second.name} both set {shared}; keep it in one "
                 "(a listed case may hold a list of its own)"

@@ -8,7 +8,7 @@ from sweep.errors import StudyError
 from sweep.study.expand.ranges import values_of
 from sweep.study.expand.site_table import NAME, SiteTable, read_site_table
 from sweep.study.fleet import Fleet
-from sweep.study.keys import Assignments, within
+from sweep.study.keys import Assignments, innermost_keys, overlap
 from sweep.study.read.study_file import StudyFile
 from sweep.study.read.sweep_table import is_swept
 from sweep.study.validation import validated
@@ -33,14 +33,19 @@ class Sites:
             | {
                 key: value
                 for key, value in rows.get(name, {}).items()
-                if not any(within(key, other) for other in self.overridden)
+                if not any(overlap(key, other) for other in self.overridden)
             }
             for name in names
         ]
 
 
-def taken_sites(file: StudyFile, fixed: Assignments, swept: dict[str, Any], overridden: list[str]) -> Sites:
+def taken_sites(file: StudyFile, fixed: Assignments, swept: dict[str, Any]) -> Sites:
     """Take all that chooses sites out of `fixed` and `swept`. `site.name` wins over `fleet.sites`."""
+    overridden = {
+        own
+        for key, value in file.overrides.items()
+        for own in innermost_keys(key.removeprefix("sweep."), value)
+    }
     table = fixed.pop("fleet", {})
     if not isinstance(table, dict):
         raise StudyError("fleet must be a table; start it with a line [fleet], and put its keys below")

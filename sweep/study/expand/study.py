@@ -52,7 +52,7 @@ def expand_study(file: StudyFile) -> Study:
     output, economics = _taken_out(fixed, "output"), _taken_out(fixed, "economics")
     fixed.setdefault("seed", 0)
     swept, overridden = dict(file.swept), [key.removeprefix("sweep.") for key in file.overrides]
-    sites = taken_sites(file, fixed, swept, overridden)
+    sites = taken_sites(file, fixed, swept)
     axes = with_sites(expand_axes(swept, fixed, overridden), sites.points(sites.known))
     table = {"name": file.name, **file.fixed, "sweep": file.swept}
     return Study(
