@@ -1,8 +1,9 @@
 """A file that lists its sites one below the other, or in any other order of rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -30,11 +31,14 @@ class LongFile:
         for number, block in enumerate(blocks):
             if number == 0:
                 self._empty = replace(block, columns=[], _parsed={})
-            before = block.first_row - self._empty.first_row
-            batch = pa.table(block.columns, list(map(str, range(len(block.columns))))).combine_chunks()
-            for cell, rows in _groups(block.text(block.find(column, "where"))):
+            naming = block.text(block.find(column, "where")).combine_chunks()
+            order, starts = _grouped(naming)
+            batch = _numbered(block, block.first_row - self._empty.first_row).take(order)
+            self._schema, firsts = batch.schema, naming.take(order[starts]).to_pylist()
+            for cell, (start, stop) in zip(firsts, pairwise([*starts, len(order)]), strict=True):
                 self._cells.setdefault(cell.lower(), cell)
-                self._pieces[cell.lower()].append(spool.keep((rows + before, batch.take(rows))))
+                # There is a piece for each block and site, and this is many times quicker than pickling it.
+                self._pieces[cell.lower()].append(spool.keep(batch[start:stop].serialize().to_pybytes()))
         wanted = {spec.where[column] for spec in specs if spec.where and column in spec.where}
         templates = {cell for cell in wanted if SITE in cell}
         others = {cell.strip().lower() for cell in wanted - templates} if SITE in templates else set()
@@ -57,14 +61,22 @@ class LongFile:
             raise DataError(
                 f'{self._empty.path}: no row has "{wanted}" in "{self._column}"; it has {self._held}'
             )
-        rows, tables = zip(*(piece() for piece in self._pieces[key]), strict=True)
-        columns = pa.concat_tables(tables).combine_chunks().columns
-        return replace(self._empty, columns=columns, kept=np.concatenate(rows), _parsed={})
+        batches = [
+            pa.ipc.read_record_batch(pa.py_buffer(piece()), self._schema) for piece in self._pieces[key]
+        ]
+        rows, *columns = pa.Table.from_batches(batches).combine_chunks().columns
+        return replace(self._empty, columns=columns, kept=rows.to_numpy(), _parsed={})
 
 
-def _groups(cells: pa.ChunkedArray) -> Iterator[tuple[str, Integers]]:
-    """Each text as first written, with the rows that hold it in any case, in order."""
-    codes = np.asarray(pc.dictionary_encode(pc.utf8_lower(cells).combine_chunks()).indices)
+def _numbered(block: Table, before: int) -> pa.RecordBatch:
+    """The block's columns, after one that tells which of the file's rows these are."""
+    columns = [own.combine_chunks() for own in block.columns]
+    plain = [own.dictionary_decode() if pa.types.is_dictionary(own.type) else own for own in columns]
+    return pa.record_batch([before + np.arange(len(block)), *plain], list(map(str, range(1 + len(plain)))))
+
+
+def _grouped(cells: pa.Array) -> tuple[Integers, Integers]:
+    """The rows in an order that keeps those of one text together, despite case, and where each text starts."""
+    codes = np.asarray(pc.dictionary_encode(pc.utf8_lower(cells)).indices)
     order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
-        yield cells[int(rows[0])].as_py(), rows
+    return order, np.flatnonzero(np.diff(codes[order], prepend=-1))

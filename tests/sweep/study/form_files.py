@@ -43,6 +43,7 @@ def _write_series(folder):
     wide.to_excel(folder / "meter.xlsx", sheet_name="meter", index=False)
     with zipfile.ZipFile(folder / "meter.zip", "w") as archive:
         archive.write(folder / "meter.csv", "meter.csv")
+    (folder / "sites.csv").write_text("site,plant.battery.capacity_kwh\na,4\nb,6\n")
     meter.drop(30).to_csv(folder / "gap.csv", index=False)
     pd.concat([meter, meter[30:31].assign(load=2.0)]).to_csv(folder / "twice.csv", index=False)
     long = meter.melt("time", var_name="sensor", value_name="kw")

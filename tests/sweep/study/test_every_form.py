@@ -174,6 +174,12 @@ STUDIES = {
     "plants": SHORT | {"sweep": {"case": changes("plant") + PLANT_CASES}},
     "forecasts": SHORT | {"sweep": {"case": changes("forecast") + FORECAST_CASES}},
     "controllers": SHORT | {"sweep": {"case": changes("controller") + CONTROLLER_CASES}},
+    "fleet": MEASURED
+    | {
+        "controller.kind": "greedy",
+        "site.load": {"file": "meter.csv", "column": "import_{site}"},
+        "fleet": {"sites": ["a", "b"], "file": "sites.csv"},
+    },
     "designs": MEASURED
     | {
         "name": "designs",
@@ -235,7 +241,7 @@ def test_no_key_and_no_form_is_missing():
     for study in STUDIES.values():
         plan = plan_of(study, None)
         written |= study.keys() & {"name", "seed"}
-        written |= {f"{table}.{key}" for table in UNSWEPT for key in study.get(table, ())}
+        written |= {f"{table}.{key}" for table in (*UNSWEPT, "fleet") for key in study.get(table, ())}
         written |= {key for part in plan.parts for key in part.used}
         unswept = {
             f"{table}.{key}": value for table in UNSWEPT for key, value in getattr(plan.study, table) or ()
