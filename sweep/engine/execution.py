@@ -1,5 +1,6 @@
 """Carrying out plans: only what the result folder does not hold yet is computed."""
 
+import operator
 import os
 import sys
 from collections import Counter
@@ -138,4 +139,4 @@ def opened(
     with interruptible(), store.held(), ExitStack() as stack:
         if progress:  # Ray prints its notices, and what workers print, among the data
             stack.enter_context(redirect_stdout(sys.stderr))
-        yield Session(store, workers, address, progress, stack)
+        yield Session(store, workers and operator.index(workers), address, progress, stack)

@@ -130,9 +130,7 @@ def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Se
     """The series before `scale` and `offset`. `unit` is the file's, given or by default."""
     table = open_table(spec, folder)
     if sum(map(is_clock, table.names)) >= 24:
-        raise DataError(
-            f"{table.path}: has a column for each time of day; export it with a row for each time"
-        )
+        raise DataError(f"{table.path}: has a column for each time of day; reshape it to a row for each time")
     added = [index for name in listed(spec.column) for index in table.matching(name, "column")]
     taken = [index for name in listed(spec.subtract) for index in table.matching(name, "subtract")]
     times = time_columns(table, spec.time, spec, "time", added + taken)

@@ -29,6 +29,11 @@ def listed(columns: str | tuple[str, ...] | None) -> tuple[str, ...]:
     return (columns,) if isinstance(columns, str) else columns or ()
 
 
+def is_label(file: str) -> bool:
+    """Whether a `file` stands for data in memory, like "<site.load>"."""
+    return file.startswith("<") and file.endswith(">")
+
+
 class DataFile(Parameters):
     """The keys that series and forecast archives share."""
 
@@ -106,6 +111,8 @@ class DataFile(Parameters):
         return encoding
 
     def path(self, folder: Path) -> Path:
+        if is_label(self.file):
+            return Path(self.file)
         return (folder / Path(self.file).expanduser()) if self.file.startswith("~/") else folder / self.file
 
 

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.study.read.sweep_table import is_rules, is_swept
+from sweep.study.read.sweep_table import MOST_RUNS, is_rules, is_swept
 
-MOST_RUNS = 10_000_000
-"""A larger grid is refused before it is expanded."""
 _LARGEST = 1e100
 """TOML's integers may have any number of digits, and arithmetic on them must not overflow a float."""
 
@@ -56,7 +54,7 @@ def size_of(place: str, values: Any) -> int:
         form = "{ from = 0, to = 2, count = 5 }"
         check_range(place, values, {"from", "to", "count"}, {"log", "whole"}, form)
         return checked_count(place, values["count"])
-    if values and is_rules(place, values):
+    if is_rules(place, values) and values:
         raise StudyError(
             f"sweep.{place}: this list is one value; sweep a list of such lists, like [[…], […]]"
         )

@@ -12,6 +12,8 @@ from results.store.location import why_not_local
 from sweep.errors import StudyError
 from sweep.study.keys import SECTIONS, Assignments, assignments, changes_no_run, within
 from sweep.study.read.files import BUNDLED_FOLDER, find_study, read_study_file
+from sweep.study.read.frames import with_labels
+from sweep.study.read.plain_values import plain_table
 from sweep.study.read.sweep_table import is_swept, swept_keys
 from sweep.study.validation import naming
 
@@ -32,7 +34,7 @@ class StudyFile:
     before_overrides: tuple[Assignments, dict[str, Any]]
     """What those two were without them."""
     frames: Mapping[str, Table] = field(default_factory=dict)
-    """The data that came as pandas objects, by the name that stands for each in a `file` key."""
+    """The data that came as pandas objects, by the label that stands for each in a `file` key."""
 
 
 def read_study(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]) -> StudyFile:
@@ -51,6 +53,7 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
 
 
 def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: Assignments) -> StudyFile:
+    table, overrides = plain_table(table), plain_table(overrides)
     for section in (*SECTIONS, "sweep"):
         if not isinstance(table.get(section, {}), Mapping):
             below = "put its keys below"
@@ -78,4 +81,5 @@ def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: A
     name = fixed.pop("name")
     if not isinstance(name, str) or not name.strip(". ") or re.search(r"[/\\\0]", name):
         raise StudyError(f'name: {name!r} cannot name a folder; use a name such as "my-study"')
-    return StudyFile(origin, folder, name, fixed, swept, overrides, before_overrides)
+    fixed, swept, frames = with_labels(fixed, swept, [key.removeprefix("sweep.") for key in overrides])
+    return StudyFile(origin, folder, name, fixed, swept, overrides, before_overrides, frames)

@@ -8,6 +8,8 @@ from plants.tariffs.times import Times
 from sweep.study.keys import SECTIONS, Assignments
 
 REPLICATES = ("seed", "window")
+MOST_RUNS = 10_000_000
+"""A larger grid is refused before it is expanded."""
 
 
 def is_range(value: Any) -> bool:
@@ -24,7 +26,7 @@ def is_rules(key: str, value: Any) -> bool:
 
 
 def is_swept(key: str, value: Any) -> bool:
-    return (isinstance(value, list | tuple | range) and not is_rules(key, value)) or is_range(value)
+    return (isinstance(value, list | tuple) and not is_rules(key, value)) or is_range(value)
 
 
 def _holds_a_sweep(key: str, value: Any) -> bool:
