@@ -34,10 +34,6 @@ def is_time(dtype: Any) -> bool:
     return isinstance(dtype, pd.PeriodDtype) or dtype.kind == "M"
 
 
-def is_numeric(cells: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
-
-
 def levels_of(index: pd.Index) -> list[pd.Index]:
     return [index.get_level_values(level) for level in range(index.nlevels)]
 

@@ -137,7 +137,7 @@ def instants_in(
         if groups is None and min(forward, backward) > 0.1 * len(wall) + 2:
             warnings.append(
                 f"{place}: the rows are in no order, so the two passes of the hour that the clock change "
-                "repeats may be swapped; sort the file by time"
+                "repeats may be swapped; sort them by time"
             )
         elif groups is None and len(np.unique(wall[repeated])) == len(repeated) and backward == 0:
             warnings.append(

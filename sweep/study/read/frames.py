@@ -13,9 +13,10 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import is_numeric_dtype
 
 from forecasts.site.fleet.templates import SITE
-from forecasts.site.reading.frame import FrameTable, is_numeric, is_time, levels_of, name_of, table_of
+from forecasts.site.reading.frame import FrameTable, is_time, levels_of, name_of, table_of
 from forecasts.site.reading.series_file import is_label
 from results import ResultsError
 from sweep.errors import StudyError
@@ -39,7 +40,7 @@ def with_labels(
                 f"{table} was a pandas object, which a result folder does not hold; "
                 "in Python, give the study again: sweep.replay(folder, run_id, study=study)"
             )
-    in_memory = {key.removesuffix(".file") for key, value in files if isinstance(value, Data)}
+    in_memory = [(key.removesuffix(".file"), value) for key, value in files if isinstance(value, Data)]
     if not in_memory:
         return fixed, swept, {}
     labels = _Labels(dict(given), in_memory)
@@ -68,9 +69,12 @@ def _keys_of(table: str, keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class _Labels:
-    def __init__(self, written: Assignments, in_memory: set[str]) -> None:
-        """`written` holds every key that the study gives anywhere; `in_memory` the tables with pandas objects."""
-        self.written, self.in_memory = written, in_memory
+    def __init__(self, written: Assignments, in_memory: list[tuple[str, Data]]) -> None:
+        """`written` holds every key that the study gives anywhere; `in_memory` each object by its table."""
+        self.written, self.in_memory = written, {key for key, _ in in_memory}
+        columns = (_site_columns(data, _keys_of(key, written)) for key, data in in_memory if _is_series(key))
+        self.sites = {name for names in columns if len(names) > 1 for name in names}
+        """The columns of the wide DataFrames. A DataFrame with only one of them is wide too, and not shared."""
         self.tables: dict[str, FrameTable] = {}
 
     def table(self, table: Mapping[str, Any], prefix: str, inherited: Assignments) -> dict[str, Any]:
@@ -109,8 +113,10 @@ class _Labels:
             return {"file": self._label(stem, _site_table(f"<{stem}>", data))}
         table = table_of(f"<{stem}>", data, with_index=not _counts_rows(data.index))
         written, implied = _keys_of(key, self.written), {}
-        if f"{key}.time" in built_in_keys():
+        if _is_series(key):
             implied = _series_keys(data, table, written, _keys_of(key, inherited))
+            if "column" not in written and self.sites.intersection(_site_columns(data, written)):
+                implied["column"] = SITE
         elif f"{key}.issued" in built_in_keys():
             implied = _archive_keys(data, table, written)
         if _has_intervals(data) and written.get("label") == "end":
@@ -125,6 +131,18 @@ class _Labels:
         label = next(own for own in labels if own not in self.tables or _equal(self.tables[own], table))
         self.tables.setdefault(label, replace(table, path=Path(label)))
         return label
+
+
+def _is_series(key: str) -> bool:
+    return f"{key}.time" in built_in_keys()
+
+
+def _site_columns(data: Data, written: Assignments) -> list[str]:
+    """A DataFrame's columns of numbers, unless its keys say what to read."""
+    chosen = {key.partition(".")[0] for key in written} & {"column", "subtract", "where"}
+    if isinstance(data, pd.Series) or (chosen and written.get("column") != SITE):
+        return []
+    return [name_of(name) for name, own in data.items() if is_numeric_dtype(own.infer_objects())]
 
 
 def _lists_data(value: Any) -> bool:
@@ -156,22 +174,22 @@ def _site_table(label: str, data: Data) -> FrameTable:
 
 
 def _series_keys(data: Data, table: FrameTable, written: Assignments, inherited: Assignments) -> Assignments:
+    """Inherited keys that name what the data cannot have are cleared."""
     levels = [] if _counts_rows(data.index) else levels_of(data.index)
     stale: set[str] = set()
     if isinstance(data, pd.Series):
         stale = {"column", "subtract", "time"} | ({"where"} if len(levels) < 2 else set())
     elif any(is_time(level.dtype) for level in levels) and inherited.get("time") not in table.names:
         stale = {"time"}
-    given = {key.partition(".")[0] for key in written}
     implied: Assignments = dict.fromkeys(sorted(stale & {key.partition(".")[0] for key in inherited}))
-    timeless = all(is_numeric(own) or pa.types.is_duration(own.type) for own in table.columns)
-    if (timeless and "time" not in given - implied.keys()) or (isinstance(data, pd.Series) and not levels):
+    kinds = [dtype.kind for dtype in (*(level.dtype for level in levels), *pd.DataFrame(data).dtypes)]
+    timeless = all(kind in "iufm" for kind in kinds)
+    if (timeless and "time" not in written.keys() - implied.keys()) or (
+        isinstance(data, pd.Series) and not levels
+    ):
         raise StudyError(
             f"{table.path}: has no times; give it a DatetimeIndex, or name a column of times in `time`"
         )
-    values = sum(map(is_numeric, table.columns[len(levels) :]))
-    if values > 1 and not given & {"column", "subtract", "where"}:
-        implied["column"] = SITE
     if isinstance(data, pd.Series) and len(levels) > 1:  # a level may hold numbers too
         implied["column"] = table.names[-1]
     return implied

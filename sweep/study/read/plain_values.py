@@ -18,7 +18,7 @@ from forecasts.site.reading.frame import is_time, levels_of
 from forecasts.site.spec import SERIES
 from sweep.errors import StudyError
 from sweep.study.components.families import owners_by_key
-from sweep.study.keys import SECTIONS, within
+from sweep.study.keys import SECTIONS
 from sweep.study.read.sweep_table import MOST_RUNS
 
 Data = pd.Series | pd.DataFrame
@@ -100,16 +100,12 @@ def _is_data(key: str, value: Data) -> bool:
         return True
     if isinstance(value, pd.Series) and not any(is_time(level.dtype) for level in levels_of(value.index)):
         return is_file_key(key)
-    if key.partition(".")[0] in SECTIONS and not any(within(known, key) for known in built_in_keys()):
-        return True  # a plug-in's table, or a mistake that is found later
-    if key.startswith("plant.tariff"):
-        cure = "give prices over time as site.buy_price or site.sell_price"
-    elif isinstance(value, pd.Series):
-        cure = "for a list of its values, add .tolist()"
-    else:
-        cure = 'data goes in a key such as site.load, and cases in a list such as .to_dict("records") gives'
-    kind = "Series over time" if isinstance(value, pd.Series) else "DataFrame"
-    raise StudyError(f"{key} takes no {kind}; {cure}")
+    kind, (section, _, name) = type(value).__name__, key.partition(".")
+    if key.startswith("plant.tariff."):
+        raise StudyError(f"{key} takes no {kind}; give prices over time as site.buy_price or site.sell_price")
+    if section not in SECTIONS or not name:
+        raise StudyError(f"{key} takes no {kind}; data goes in a key such as site.load, and values in a list")
+    return True  # a plug-in's table, or a mistake that is found later
 
 
 def _refuse_bare_numbers(key: str, values: Any) -> None:

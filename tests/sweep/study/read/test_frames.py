@@ -95,7 +95,7 @@ def test_gaps_and_units_are_treated_as_in_a_file(tmp_path):
         for own in ({"data": watts}, {"file": tmp_path / "load.csv"})
     ]
     assert plans[0].cases[0].site.digests == plans[1].cases[0].site.digests
-    assert any("<site.load>: filled 5 gaps" in notice for notice in plans[0].notices())
+    assert any("<site.load>: filled 4 gaps" in notice for notice in plans[0].notices())
 
 
 def test_data_is_copied_and_hashed_by_content():
@@ -152,6 +152,27 @@ def test_wide_and_long_frames_are_fleets_and_another_site_redoes_no_run():
     for load in (WIDE, {"data": long, "column": "kw", "where": {"home": "{site}"}}):
         assert loads(plan_of(study(load=load), None)) == {"1": EXPECTED, "2": DOUBLED}
     assert ids(study(load=WIDE)) < ids(study(load=WIDE.assign(third=LOAD)[["third", 1, 2]]))
+
+
+def test_one_sites_column_is_not_shared_by_the_others():
+    plan = plan_of(study(load=WIDE, pv=PV.to_frame(2), temperature=PV.to_frame("air")), None)
+    assert list(loads(plan)) == ["2"]
+    assert any('"1" is left out: <site.pv>' in notice for notice in plan.notices())
+
+
+def test_a_plug_ins_table_takes_a_series(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from forecasts.site.reading.series import SeriesFile, read_series\n"
+        "from forecasts.sources.perfect import Perfect\n"
+        "from forecasts.sources.source import Inputs\n"
+        "class Own(Perfect):\n"
+        "    weather: SeriesFile\n"
+        "    def read(self, site, folder):\n"
+        "        return Inputs(digest=str(read_series(self.weather, folder, 'UTC', 'kW').start))\n"
+    )
+    forecast = {"source": f"{tmp_path}/own.py:Own", "weather": PV}
+    [case] = plan_of(study("mpc", load=LOAD) | {"forecast": forecast}, None).cases
+    assert int(case.forecast.inputs.digest) == TIMES[0].timestamp()
 
 
 SIZES = pd.DataFrame({"plant.battery.capacity_kwh": np.float32([9.6, 4])}, index=[2, 1])
@@ -232,7 +253,7 @@ SPRING = pd.Series(1.0, pd.date_range("2024-03-30", periods=72, freq="1h"))
         ("site.load", {"data": FORMS["periods"], "label": "end"}, r"site.load.label: its index holds whole"),
         ("site.load", {"data": LOAD, "subtract": "export"}, r'<site.load>: no column "export"'),
         ("site.lod", LOAD, r"site.lod is not a key; did you mean site.load\?"),
-        ("plant.tariff.buy", LOAD, r"plant.tariff.buy takes no Series over time; .* site.buy_price"),
+        ("plant.tariff.buy", LOAD, r"plant.tariff.buy takes no Series; .* site.buy_price"),
         ("sweep.cases", SIZES, r"cases takes no DataFrame"),
     ],
 )
