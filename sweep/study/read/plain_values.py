@@ -9,7 +9,7 @@ import os
 from collections.abc import Mapping
 from datetime import timedelta
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS
 from sweep.study.read.sweep_table import MOST_RUNS
 
-Data = pd.Series | pd.DataFrame
+Data: TypeAlias = pd.Series | pd.DataFrame
 FLEET = "fleet"
 _PLAIN = (str, int, float, bool, type(None))
 _NOISE = 1e-13

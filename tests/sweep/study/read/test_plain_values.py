@@ -72,7 +72,7 @@ def test_a_value_gives_the_runs_and_the_record_of_its_plain_form(key, given, pla
 def test_cases_and_samples_take_arrays_and_paths():
     def points(sizes, file):
         cases = [{"plant": {"battery": {"capacity_kwh": sizes}}, "site.load": {"file": file}}]
-        drawn = {"sample": "sobol", "count": 2, "plant.battery.power_kw": sizes}
+        drawn = {"sample": "sobol", "count": 2, "plant.battery.charge_kw": sizes}
         return [axis.points for axis in load_study({"sweep": {"cases": cases, "drawn": drawn}}).axes]
 
     assert repr(points(np.array([1, 2]), Path("data/a.csv"))) == repr(points([1, 2], "data/a.csv"))
