@@ -64,11 +64,18 @@ def _one_of(table: Table, options: list[tuple[int, ...]], spec: DataFile, key: s
     raise DataError(f"{table.path}: several columns hold times ({names}); set `{key}` to the one to use")
 
 
+def _looks(table: Table) -> tuple[list[list[str]], list[int], list[int]]:
+    """Each column's first cells, the columns of written dates, and those of clock times."""
+    samples = [_sample(table, column) for column in range(len(table.columns))]
+    tests = (lambda cell: is_stamp(cell) and not cell.isdigit()), is_clock
+    dated, clocks = ([own for own, cells in enumerate(samples) if _mostly(test, cells)] for test in tests)
+    return samples, dated, clocks
+
+
 def _found(table: Table, spec: DataFile, key: str, taken: Collection[int]) -> tuple[int, ...]:
-    samples = {column: _sample(table, column) for column in range(len(table.columns)) if column not in taken}
-    dated = [
-        own for own, cells in samples.items() if _mostly(lambda c: is_stamp(c) and not c.isdigit(), cells)
-    ]
+    every, dated, clocks = table.remembered("looks", lambda: _looks(table))
+    samples = {column: cells for column, cells in enumerate(every) if column not in taken}
+    dated = [own for own in dated if own in samples]
     dated = dated or [
         own
         for own, cells in samples.items()
@@ -79,7 +86,7 @@ def _found(table: Table, spec: DataFile, key: str, taken: Collection[int]) -> tu
         raise DataError(
             f"{table.path}: no column of times was found; set `{key}` to one of {table.listing()}"
         )
-    clocks = [own for own, cells in samples.items() if own not in dated and _mostly(is_clock, cells)]
+    clocks = [own for own in clocks if own in samples and own not in dated]
     clocks = clocks or [own for own in samples if own not in dated and _HOUR_NAME.fullmatch(table.names[own])]
     clocks = [own for own in clocks if len(set(samples[own])) > 1]
     varying = [own for own in dated if len(set(samples[own])) > 1]
