@@ -6,7 +6,7 @@ SOURCES = {
     "persistence": "forecasts.sources.climatology:Persistence",
     "climatology": "forecasts.sources.climatology:Climatology",
     "ensemble": "forecasts.sources.ensemble:SyntheticEnsemble",
-    "file": "forecasts.sources.archive.source:Archive",
+    "file": "forecasts.sources.archived:Archive",
     "ch_peen": "forecasts.sources.ch_peen:CompleteHistory",
     "clear_sky_climatology": "forecasts.sources.clear_sky:ClearSkyClimatology",
     "box_jenkins": "forecasts.sources.bootstrap:BoxJenkins",

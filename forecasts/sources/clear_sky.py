@@ -37,7 +37,7 @@ class ClearSkyClimatology(TrainedSource, PvSource):
     def member_count(self, timeline: Timeline) -> int:
         return 0
 
-    def read(self, site: Site, folder: Path) -> Inputs:
+    def read_pv(self, site: Site, folder: Path) -> Inputs:
         _place_of(site)
         return Inputs()
 

@@ -93,7 +93,7 @@ class Gbrt(TrainedSource):
     def _weather_source(self) -> Source:
         if self.weather == "ensemble" or self.file is None:
             return SyntheticEnsemble(load="perfect")
-        from forecasts.sources.archive.source import Archive
+        from forecasts.sources.archived import Archive
 
         return Archive(file=self.file, load="perfect")
 

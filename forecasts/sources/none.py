@@ -6,12 +6,16 @@ import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.site.site import Site
+from forecasts.site.timeline import Timeline
 from forecasts.sources.pv_source import PvSource
 from forecasts.sources.source import Forecaster, Inputs
 
 
 class NoForecast(PvSource):
     """No PV is expected."""
+
+    def member_count(self, timeline: Timeline) -> int | None:
+        return self.load_source.member_count(timeline) if self.load == "file" else None
 
     def may_pair_unevenly(self) -> bool:
         return False

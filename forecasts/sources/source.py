@@ -3,8 +3,9 @@
 A source holds the study's keys. Fitting it gives one forecaster for net load, or one each for load and PV.
 """
 
+import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -54,6 +55,29 @@ class Inputs:
     """How long before the period its own forecasts start, if they come from a file."""
     members: int = 1
     """How many paths the file holds."""
+    parts: dict[str, "Inputs"] = field(default_factory=dict)
+    """If it joins several files: each one's own, without `data`, by the study key of its table."""
+
+    def by_key(self) -> dict[str, "Inputs"]:
+        return self.parts or {"forecast.file": self}
+
+    @staticmethod
+    def joined(parts: dict[str, "Inputs"]) -> "Inputs":
+        """Several as one, whose `data` lists theirs."""
+        each = parts.values()
+        return Inputs(
+            [own.data for own in each],
+            hashlib.sha256(repr([own.digest for own in each]).encode()).hexdigest(),
+            [summary for own in each for summary in own.summaries],
+            [warning for own in each for warning in own.warnings],
+            min((own.history_days for own in each if own.history_days is not None), default=None),
+            max(own.members for own in each),
+            {key: replace(own, data=None) for key, own in parts.items()},
+        )
+
+    def separated(self) -> list["Inputs"]:
+        """Those that were `joined`."""
+        return [replace(own, data=data) for own, data in zip(self.parts.values(), self.data, strict=True)]
 
 
 class Source(Parameters):

@@ -66,13 +66,11 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     )
     hashes += sorted(
         {
-            (
-                "forecast.file",
-                _file(case.forecast.source.values.get("forecast.file.file", ""), case.site.name),
-                case.forecast.inputs.digest,
-            )
+            (key, _file(case.forecast.source.values.get(f"{key}.file", ""), case.site.name), inputs.digest)
             for case in plan.cases
-            if case.forecast and case.forecast.inputs.digest
+            if case.forecast
+            for key, inputs in case.forecast.inputs.by_key().items()
+            if inputs.digest
         }
     )
     return {

@@ -1,7 +1,7 @@
 """Where a forecast archive is, and how it is laid out."""
 
 import re
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -11,6 +11,9 @@ from forecasts.site.reading.units import EXAMPLES, unit_of
 
 
 class ArchiveFile(DataFile):
+    key: ClassVar[str] = "forecast.file"
+    """Its table in a study."""
+
     target: Literal["pv", "load", "net"] = "pv"
     """What the archive forecasts."""
     issued: Columns | None = None
@@ -19,6 +22,14 @@ class ArchiveFile(DataFile):
     """The column of the times that are forecast, or the date's and the clock's; by default they are found."""
     lead: str | None = None
     """In place of `valid`: the column of times since the issue, as hours or like "1 days 06:00:00"."""
+    lead_columns: Columns | None = None
+    """In place of `valid` and `column`: a column for each lead, as a list or a pattern such as "pv_*". It needs
+    `issued` and `unit`."""
+    lead_step: Duration | None = None
+    """The time from one of the `lead_columns` to the next; needed unless their names say it, like "pv_6h"."""
+    first_lead: Delay | None = None
+    """The lead of the first of them, which `label` makes the start or the end of its interval; needed
+    likewise."""
     known_at: str | None = None
     """In place of `issued`: a day's values are known at this time of the day before, such as "12:00". Days
     and clock are the site's."""
@@ -61,6 +72,22 @@ class ArchiveFile(DataFile):
         return [key for key in keys if getattr(self, key) is not None]
 
     @model_validator(mode="after")
+    def _leads_in_columns(self) -> Self:
+        if self.lead_columns is None:
+            for key in self._given("lead_step", "first_lead"):
+                raise ValueError(f"{key} describes a column for each lead; name those in lead_columns")
+            return self
+        for key in self._given("valid", "lead", "column", "members", "quantiles", "temperature"):
+            raise ValueError(f"lead_columns and {key} exclude each other; give one of them")
+        if self.issued is None:
+            raise ValueError("lead_columns count from the issue time; name its column in issued")
+        if self.unit is None:
+            raise ValueError(
+                'lead_columns needs a unit, such as "kW", or "kWh" for the energy in each interval'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _one_layout(self) -> Self:
         if len(self._given("issued", "known_at", "known_ahead")) != 1:
             raise ValueError(
@@ -92,3 +119,10 @@ class ArchiveFile(DataFile):
     @property
     def holds_quantiles(self) -> bool:
         return bool(self._given("quantiles", "quantile_column"))
+
+
+class LoadArchiveFile(ArchiveFile):
+    key: ClassVar[str] = "forecast.load_file"
+
+    target: Literal["load"] = "load"
+    """What the archive forecasts."""

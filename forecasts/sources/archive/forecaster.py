@@ -45,6 +45,14 @@ def _sky_wm2(site: Site, first: int, stop: int, cell: int, irradiance: bool) -> 
     return curve.reshape(-1, cell // fine).mean(axis=1) + _NIGHT_WM2
 
 
+def _means(shape: Array, firsts: Integers, stops: Integers) -> Array:
+    """The mean of each span of cells. Many runs share a span, which is summed once."""
+    distinct, places = np.unique(firsts * (len(shape) + 1) + stops, return_inverse=True)
+    bounds = np.column_stack(np.divmod(distinct, len(shape) + 1))
+    sums = np.add.reduceat(np.append(shape, 0.0), bounds.ravel())[::2]
+    return (sums / np.diff(bounds).ravel())[places]
+
+
 @dataclass(frozen=True, kw_only=True)
 class ArchiveForecaster(Forecaster):
     spec: ArchiveFile
@@ -59,23 +67,21 @@ class ArchiveForecaster(Forecaster):
     """The most minutes that any run looks ahead."""
     shape: Array
     """Each cell's weight within an interval."""
-    mean_shape: Array
-    """For each row, the mean weight of its cells."""
+    mean_shape: Array | None
+    """For each row, the mean weight of its cells; None if all weigh the same."""
 
     @classmethod
     def of(cls, spec: ArchiveFile, runs: Runs, site: Site) -> Self:
         timeline = site.timeline
-        edges = np.concatenate([runs.starts, runs.ends]) - timeline.origin
-        cell = int(np.gcd.reduce(edges, initial=timeline.minutes))
+        edges = (np.gcd.reduce(own - timeline.origin) for own in (runs.starts, runs.ends))
+        cell = math.gcd(timeline.minutes, *edges)
         first, stop = int(runs.starts.min()), int(runs.ends.max())
         irradiance = unit_of(spec.unit or "kW").quantity == "irradiance"
-        shape = np.ones((stop - first) // cell)
+        shape, mean_shape = np.ones((stop - first) // cell), None
         located = site.latitude is not None and site.longitude is not None
         if spec.target == "pv" and located and (runs.ends - runs.starts).max() > cell:
             shape = _sky_wm2(site, first, stop, cell, irradiance)
-        bounds = (np.column_stack([runs.starts, runs.ends]) - first) // cell
-        distinct, places = np.unique(bounds, axis=0, return_inverse=True)
-        sums = np.add.reduceat(np.append(shape, 0.0), distinct.ravel())[::2]
+            mean_shape = _means(shape, (runs.starts - first) // cell, (runs.ends - first) // cell)
         return cls(
             target=spec.target,
             updates=update_steps(runs, timeline),
@@ -87,13 +93,23 @@ class ArchiveForecaster(Forecaster):
             cell=cell,
             reach=int((runs.ends - runs.usable).max()),
             shape=shape,
-            mean_shape=(sums / np.diff(distinct).ravel())[places.ravel()],
+            mean_shape=mean_shape,
         )
 
     def _latest_rows(self, minute: int, cells: int) -> Integers:
         """For each cell from a time on, the row of the latest run usable then that covers it, or -1."""
         runs = self.runs
-        rows = np.arange(*np.searchsorted(runs.usable, [minute - self.reach, minute], "right"))
+        oldest, stop = np.searchsorted(runs.usable, [minute - self.reach, minute], "right")
+        if oldest < stop:
+            # The newest run mostly covers all that any does, which spares overlaying the many before it.
+            newest = np.searchsorted(runs.usable, runs.usable[stop - 1])
+            latest = self._overlaid(np.arange(newest, stop), minute, cells)
+            if (latest[: max(runs.ends[oldest:stop].max() - minute, 0) // self.cell] >= 0).all():
+                return latest
+        return self._overlaid(np.arange(oldest, stop), minute, cells)
+
+    def _overlaid(self, rows: Integers, minute: int, cells: int) -> Integers:
+        runs = self.runs
         firsts, stops = (
             np.clip((edges[rows] - minute) // self.cell, 0, cells) for edges in (runs.starts, runs.ends)
         )
@@ -132,8 +148,11 @@ class ArchiveForecaster(Forecaster):
     def predict(self, site: Site, now: int, steps: int, seed: int) -> Array:
         minute, per_step = site.timeline.minute_at(now), site.timeline.minutes // self.cell
         rows = self._latest_rows(minute, steps * per_step)
-        shape = self.shape.take((minute - self.origin) // self.cell + np.arange(len(rows)), mode="clip")
-        values = self.runs.values[rows].T * np.where(rows < 0, 0.0, shape / self.mean_shape[rows])
+        weights = np.where(rows < 0, 0.0, 1.0)
+        if self.mean_shape is not None:
+            cells = (minute - self.origin) // self.cell + np.arange(len(rows))
+            weights *= self.shape.take(cells, mode="clip") / self.mean_shape[rows]
+        values = self.runs.values[rows].T * weights
         if self.peak_kw is not None:
             values = pv_power_kw(values, self.peak_kw, self._air_c(site, now, steps, rows))
         members = (

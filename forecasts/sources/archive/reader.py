@@ -23,16 +23,19 @@ from forecasts.site.reading.time_columns import only_value_column, time_columns
 from forecasts.site.reading.units import unit_of
 from forecasts.site.reading.zones import zone_of
 from forecasts.sources.archive.archive_file import ArchiveFile
+from forecasts.sources.archive.lead_columns import (
+    LONGEST_LEAD_HOURS,
+    SECONDS_IN,
+    described,
+    hint,
+    lead_warnings,
+    leads_of,
+    refuse_leads_as_members,
+)
 from forecasts.sources.archive.members import completed, evenly_spaced, labels_in, levels_of, member_warnings
 from forecasts.sources.archive.runs import Runs
 
 MOST_MEMBERS = 2000
-LONGEST_LEAD_HOURS = 24 * 366
-_HOURS_IN = {
-    **dict.fromkeys(["s", "sec", "seconds"], 1 / 3600),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 1 / 60),
-    **dict.fromkeys(["d", "day", "days"], 24.0),
-}
 
 
 class Reading(NamedTuple):
@@ -40,6 +43,22 @@ class Reading(NamedTuple):
     names: list[str]
     """Of the members or quantiles, as the file gives them."""
     warnings: list[str]
+    leads: str = ""
+    """How the `lead_columns` are read, in words."""
+
+
+class _Rows(NamedTuple):
+    """A row for each interval of each run, sorted by both. Times are seconds since 1970 UTC."""
+
+    issued: Integers
+    starts: Integers
+    widths: Integers
+    values: Array
+    """As written, shaped (rows, members); the increments, if the file has totals."""
+    air_c: Array
+    names: list[str]
+    warnings: list[str]
+    leads: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,8 +80,9 @@ def _columns(table: Table, spec: ArchiveFile) -> _Columns:
     lead, temperature, single = optional("lead"), optional("temperature"), optional("column")
     label = optional("member_column" if spec.member_column else "quantile_column")
     taken = [*issued, *(column for column in (lead, temperature, label, single) if column is not None)]
-    valid = () if lead is not None else time_columns(table, spec.valid, spec, "valid", taken)
-    key = "members" if spec.members else "quantiles"
+    by_lead = lead is not None or spec.lead_columns is not None
+    valid = () if by_lead else time_columns(table, spec.valid, spec, "valid", taken)
+    key = "lead_columns" if spec.lead_columns else "members" if spec.members else "quantiles"
     matched = [column for name in listed(getattr(spec, key)) for column in table.matching(name, key)]
     values = [column for column in dict.fromkeys(matched) if column not in (*taken, *valid)]
     if single is not None:
@@ -71,15 +91,25 @@ def _columns(table: Table, spec: ArchiveFile) -> _Columns:
     return _Columns(issued, valid, values, lead, label, temperature)
 
 
-def _issue_times(
-    table: Table, columns: tuple[int, ...], spec: ArchiveFile, zone: str, valued: Mask
-) -> Instants:
-    """An issue time in the hour that autumn repeats counts as the later one, so nothing is known too soon."""
-    instants = instants_in(table, columns, spec, zone, valued, ends=False, groups=np.arange(len(table)))
-    stamps = stamps_in(table, columns, spec.date_order)
-    local = instants.timed & ~stamps.absolute
-    if local.any():
-        instants.seconds[local] = readings(stamps.seconds[local], zone_of(instants.zone), ends=False).late
+def _issue_times(table: Table, columns: _Columns, spec: ArchiveFile, zone: str, valued: Mask) -> Instants:
+    """An issue time in the hour that autumn repeats counts as the later one, so nothing is known too soon.
+
+    Only where a run is one row, and the file has both passes of that hour, does their order tell them apart.
+    """
+    groups: Integers | None = np.arange(len(table))
+    if spec.lead_columns:
+        groups = None if columns.label is None else labels_in(table, columns.label, valued)[1]
+    instants = instants_in(table, columns.issued, spec, zone, valued, ends=False, groups=groups)
+    stamps = stamps_in(table, columns.issued, spec.date_order)
+    local = np.flatnonzero(instants.timed & ~stamps.absolute)
+    if local.size:
+        found, days = (
+            readings(stamps.seconds[local], zone_of(instants.zone), ends=False),
+            stamps.seconds[local] // DAY,
+        )
+        second_pass = (found.early != found.late) & (instants.seconds[local] == found.late)
+        doubtful = ~np.isin(days, days[second_pass] if spec.lead_columns else [])
+        instants.seconds[local[doubtful]] = found.late[doubtful]
     return instants
 
 
@@ -99,7 +129,8 @@ def _widths(table: Table, issued: Integers, valid: Integers, ends: bool, spec: A
             )
         return np.full(len(valid), width)
     if not within.any():
-        raise DataError(f'{table.path}: no run has two valid times; set `interval`, such as "1h"')
+        other_cure = "" if spec.lead_columns else hint(table)
+        raise DataError(f'{table.path}: no run has two valid times; set `interval`, such as "1h"{other_cure}')
     if spec.issued is None:
         steps = local_steps(valid)
         return np.append(steps[0], steps) if ends else np.append(steps, steps[-1])
@@ -138,7 +169,9 @@ def _lead_hours(table: Table, column: int, spec: ArchiveFile, timed: Mask) -> Ar
         codes, texts = pd.factorize(table.text(column).to_numpy())
         return (pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(hours=1)).to_numpy()[codes]
     words = re.findall(r"[a-z]+", table.names[column].lower())
-    return numbers.values * next((_HOURS_IN[word] for word in words if word in _HOURS_IN), 1.0)
+    return numbers.values * next(
+        (SECONDS_IN[word] / 3600 for word in words if SECONDS_IN.get(word, 3600) != 3600), 1.0
+    )
 
 
 def _increments(issued: Integers, valid: Integers, totals: Array) -> tuple[Integers, Array]:
@@ -155,7 +188,7 @@ def _times(
     ends, nothing = spec.label == "end" or spec.cumulative, np.zeros(len(table), dtype=np.int64)
     issues = Instants(nothing, np.ones(len(table), dtype=bool), ends, zone)
     if columns.issued:
-        issues = _issue_times(table, columns.issued, spec, zone, valued)
+        issues = _issue_times(table, columns, spec, zone, valued)
     if columns.lead is not None:
         hours = _lead_hours(table, columns.lead, spec, issues.timed)
         timed = issues.timed & (np.abs(hours) < LONGEST_LEAD_HOURS)
@@ -170,51 +203,97 @@ def _times(
     return issues.seconds, replace(valid, timed=valid.timed & issues.timed, warnings=warnings)
 
 
-def _members(
+def _cells(
     table: Table, columns: _Columns, spec: ArchiveFile, slots: Integers, valued: Mask
 ) -> tuple[list[str], Array]:
-    """The members' names and values. `slots` gives each row's place in the result, or -1 if it has none."""
+    """The long form's labels, and the values shaped (slots, columns, labels), or (slots, columns, 1) without.
+
+    `slots` gives each row's place in the result, or -1 if it has none.
+    """
     timed, rows = slots >= 0, np.flatnonzero(slots >= 0)
-    written = [values_in(table, column, spec.decimal, timed) for column in columns.values]
-    if columns.label is None:
-        names, cells = [table.names[column] for column in columns.values], [(rows, own) for own in written]
-    else:
-        names, places = labels_in(table, columns.label, valued & timed)
-        if len(names) > MOST_MEMBERS:
+    labels, labelled = [], [rows]
+    if columns.label is not None:
+        labels, places = labels_in(table, columns.label, valued & timed)
+        if len(labels) > MOST_MEMBERS:
             raise DataError(
-                f'{table.path}: "{table.names[columns.label]}" names {len(names)} members, and the limit is '
+                f'{table.path}: "{table.names[columns.label]}" names {len(labels)} members, and the limit is '
                 f"{MOST_MEMBERS}; check `member_column` and `quantile_column`"
             )
-        cells = [(rows[places[rows] == place], written[0]) for place in range(len(names))]
-    values = np.full((slots.max() + 1, len(cells)), np.nan)
-    for member, (own_rows, own_values) in enumerate(cells):
-        kept_rows, kept_values = merged(table, own_rows, slots, own_values, spec.duplicates)
-        values[slots[kept_rows], member] = kept_values
-    return names, values
+        labelled = [rows[places[rows] == place] for place in range(len(labels))]
+    values = np.full((slots.max() + 1, len(columns.values), len(labelled)), np.nan)
+    for place, column in enumerate(columns.values):
+        written = values_in(table, column, spec.decimal, timed)
+        for label, own_rows in enumerate(labelled):
+            kept_rows, kept_values = merged(table, own_rows, slots, written, spec.duplicates)
+            values[slots[kept_rows], place, label] = kept_values
+    return labels, values
 
 
-def read_runs(spec: ArchiveFile, folder: Path, zone: str) -> Reading:
-    """Every run of the archive, before `scale` and `offset`. `zone` is the site's."""
-    table = open_table(spec, folder)
-    columns, unit = _columns(table, spec), spec.unit or "kW"
-    valued = valued_rows(table, columns.values, spec.decimal)
+def _rows_by_valid_time(table: Table, columns: _Columns, spec: ArchiveFile, zone: str, valued: Mask) -> _Rows:
+    """From a table with a row for each valid time of each run."""
     issue_times, instants = _times(table, columns, spec, zone, valued)
-    warnings = instants.warnings + unit_warnings(table, columns.values, spec, unit)
-
     rows, slots = np.flatnonzero(instants.timed), np.full(len(table), -1)
     pairs = pd.DataFrame({"issued": issue_times[rows], "valid": instants.seconds[rows]})
     slots[rows] = pairs.groupby(["issued", "valid"]).ngroup()
     issued, valid = pairs.to_numpy()[np.unique(slots[rows], return_index=True)[1]].T
-    names, values = _members(table, columns, spec, slots, valued)
+    labels, cells = _cells(table, columns, spec, slots, valued)
+    names, values = (
+        labels or [table.names[column] for column in columns.values],
+        cells.reshape(len(cells), -1),
+    )
     air_c = merged(table, rows, slots, _temperatures(table, columns.temperature, spec, slots >= 0), "mean")[1]
 
     if columns.issued and not (valid > issued).any() and (valid < issued).any():
         raise DataError(f"{table.path}: no valid time is after its issue time; swap `issued` and `valid`")
+    if spec.members and (not columns.issued or columns.issued == columns.valid):
+        refuse_leads_as_members(table, names, values)
     if spec.cumulative:
         widths, values = _increments(issued, valid, values)
     else:
         widths = _widths(table, issued, valid, instants.ends, spec)
     starts = valid - widths if instants.ends else valid
+    return _Rows(issued, starts, widths, values, air_c, names, instants.warnings)
+
+
+def _rows_by_lead(table: Table, columns: _Columns, spec: ArchiveFile, zone: str, valued: Mask) -> _Rows:
+    """From a table with a row for each run, and a column for each lead."""
+    leads, issues = leads_of(table, columns.values, spec), _issue_times(table, columns, spec, zone, valued)
+    slots, count = np.full(len(table), -1), len(leads.columns)
+    issue_times, slots[issues.timed] = np.unique(issues.seconds[issues.timed], return_inverse=True)
+    labels, cells = _cells(table, replace(columns, values=leads.columns), spec, slots, valued)
+
+    ends = spec.label == "end" or spec.cumulative
+    if spec.cumulative:
+        widths, cells = np.diff(leads.seconds, prepend=0), np.diff(cells, axis=1, prepend=0.0)
+    else:
+        widths = _widths(table, np.zeros_like(leads.seconds), leads.seconds, ends, spec)
+    starts = leads.seconds - widths if ends else leads.seconds
+    return _Rows(
+        issued=np.repeat(issue_times, count),
+        starts=(issue_times[:, None] + starts).ravel(),
+        widths=np.tile(widths, len(issue_times)),
+        values=cells.reshape(len(issue_times) * count, -1),
+        air_c=np.broadcast_to(np.nan, len(issue_times) * count),
+        names=labels or [table.names[leads.columns[0]]],
+        warnings=issues.warnings + lead_warnings(table, leads, starts, widths, spec),
+        leads=described(table, leads, starts, widths, spec),
+    )
+
+
+def read_runs(spec: ArchiveFile, folder: Path, zone: str) -> Reading:
+    """Every run of the archive, before `scale` and `offset`. `zone` is the site's."""
+    table, unit = open_table(spec, folder), spec.unit or "kW"
+    try:
+        columns = _columns(table, spec)
+    except DataError as error:
+        raise DataError(f"{error}{'' if spec.lead_columns or spec.valid else hint(table)}") from None
+    valued = valued_rows(table, columns.values, spec.decimal)
+    read_rows = _rows_by_lead if spec.lead_columns else _rows_by_valid_time
+    issued, starts, widths, values, air_c, names, warnings, leads = read_rows(
+        table, columns, spec, zone, valued
+    )
+    warnings = warnings + unit_warnings(table, columns.values, spec, unit)
+
     usable = (issued if columns.issued else _known(starts, spec, zone)) + 60 * minutes_in(spec.delay)
     conversion, missing = unit_of(unit), np.isnan(values)
     values *= conversion.factor * (3600 / np.maximum(widths, 1)[:, None] if conversion.summed else 1.0)
@@ -225,8 +304,7 @@ def read_runs(spec: ArchiveFile, folder: Path, zone: str) -> Reading:
     if spec.holds_quantiles:
         runs = runs.where(missing.sum(axis=1) == 0)
         levels = levels_of(table, names, "quantiles" if spec.quantiles else "quantile_column")
-        return Reading(replace(runs, values=evenly_spaced(runs.values, levels)), names, warnings)
+        return Reading(replace(runs, values=evenly_spaced(runs.values, levels)), names, warnings, leads)
     runs = runs.where(missing.sum(axis=1) < len(names))
-    return Reading(
-        replace(runs, values=completed(runs.values)), names, warnings + member_warnings(table, names)
-    )
+    warnings += member_warnings(table, names)
+    return Reading(replace(runs, values=completed(runs.values)), names, warnings, leads)

@@ -17,6 +17,8 @@ from forecasts.sources.source import Inputs
 
 FAR_OFF = 5.0
 """The forecasts' mean may be this many times the measured one, or this many times less."""
+NEAR_FACTOR = 1.25
+"""A ratio of the two means within this factor of the interval's hours suggests that kWh and kW were mixed up."""
 SHIFT_MINUTES = 45
 SHIFT_DAYS = 7
 """Over this many days, forecast and measured PV should be centred on the same time of day."""
@@ -50,7 +52,7 @@ def _coverage_warnings(
         extent = f"{at(int(everything.starts.min()))} to {at(int(everything.ends.max()))}"
         raise DataError(
             f"{problem}, and the archive forecasts {extent}; change site.start, site.end or site.days, check "
-            f"forecast.file.delay, or raise forecast.file.max_gap ({spec.max_gap}) to let climatology stand in"
+            f"{spec.key}.delay, or raise {spec.key}.max_gap ({spec.max_gap}) to let climatology stand in"
         )
     return [f"{problem}; climatology stands in for {np.sum(ahead == 0)} steps of the period in all"]
 
@@ -59,8 +61,8 @@ def _paired(runs: Runs, site: Site, target: str) -> tuple[Array, Array, Array]:
     """For each interval that was measured: its middle, the first run's mean, and the measured mean."""
     timeline, measured_kw = site.timeline, site.whole(target)
     edges = timeline.minute_at(-timeline.history) + timeline.minutes * np.arange(len(measured_kw) + 1)
-    runs = runs.where((runs.starts >= edges[0]) & (runs.ends <= edges[-1]))
-    rows = np.unique(runs.starts, return_index=True)[1]
+    rows = np.flatnonzero((runs.starts >= edges[0]) & (runs.ends <= edges[-1]))
+    rows = rows[np.unique(runs.starts[rows], return_index=True)[1]]
     starts, ends = runs.starts[rows], runs.ends[rows]
     totals = np.interp([starts, ends], edges, np.append(0.0, np.cumsum(measured_kw)) * timeline.minutes)
     return (starts + ends) / 2, runs.values[rows].mean(axis=1), (totals[1] - totals[0]) / (ends - starts)
@@ -78,10 +80,20 @@ def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor
     if not middles.size:
         return warnings
     forecast_kw, measured_kw = np.abs(forecast * factor + spec.offset).mean(), np.abs(measured).mean()
+    means = (
+        f"forecasts {forecast_kw:,.2f} kW on average, but the site's {spec.target} is {measured_kw:,.2f} kW"
+    )
+    # Energy read as power is too small by the interval's hours, and power read as energy too large.
+    mistaken = (coarsest / 60) ** (-1 if unit_of(spec.unit or "kW").summed else 1)
     if not measured_kw / FAR_OFF <= forecast_kw <= measured_kw * FAR_OFF:
+        others = ", .scale, .peak_kw and .target" if spec.key == ArchiveFile.key else " and .scale"
+        warnings.append(f"{path}: {means}; check {spec.key}.unit{others}")
+    elif not 30 < coarsest < 120 and (
+        measured_kw / NEAR_FACTOR < forecast_kw / mistaken < measured_kw * NEAR_FACTOR
+    ):
         warnings.append(
-            f"{path}: forecasts {forecast_kw:,.2f} kW on average, but the site's {spec.target} is "
-            f"{measured_kw:,.2f} kW; check forecast.file.unit, .scale, .peak_kw and .target"
+            f"{path}: {means}, as if energy in {spelled(60 * coarsest)} and power were mixed up; "
+            f"check {spec.key}.unit and the site's"
         )
     elif spec.target == "pv" and np.ptp(middles) >= SHIFT_DAYS * 1440 and coarsest <= 360:
         phases = np.exp(2j * np.pi * middles / 1440)
@@ -104,7 +116,10 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
                 f"{path}: {spec.unit} is irradiance; set forecast.file.peak_kw, the PV's rated power"
             )
         factor *= peak_kw / 1000
-    everything, names, warnings = read_runs(spec, folder, timeline.timezone)
+    try:
+        everything, names, warnings, leads = read_runs(spec, folder, timeline.timezone)
+    except DataError as error:  # both archives may be in one file
+        raise DataError(f"{error} (in [{spec.key}])") from None
     if not len(everything.usable):
         raise DataError(f"{path}: no row has all its quantiles; name only those that the file gives")
     first, last = timeline.minute_at(-timeline.history), timeline.minute_at(timeline.steps - 1)
@@ -115,7 +130,7 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
     if runs.usable[0] > timeline.origin:
         raise DataError(
             f"{path}: the first run is usable at {shown(60 * runs.usable[0], timeline.timezone)}, after the "
-            "period starts; move site.start later, or check forecast.file.delay"
+            f"period starts; move site.start later, or check {spec.key}.delay"
         )
     warnings += _site_warnings(path, spec, runs, site, factor)
 
@@ -125,9 +140,10 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
     kind = "quantiles" if spec.holds_quantiles else "members" if count > 1 else "member"
     extent = (everything.starts.min(), everything.ends.max())
     listing = ", ".join(names if count < 4 else [names[0], "…", names[-1]])
+    contents = [leads] * bool(leads) + [f"{count} {kind} ({listing})"] * (count > 1 or not leads)
     summary = {
         "series": f"{spec.target} forecast",
-        "file": f"{path.name}: {len(issues)} runs of {count} {kind} ({listing})",
+        "file": f"{path.name}: {len(issues)} runs of {' and '.join(contents)}",
         "period": " to ".join(shown(60 * int(minute), timeline.timezone) for minute in extent),
         "step": ", ".join(spelled(60 * width) for width in np.unique(runs.ends - runs.starts)[:4]),
         "energy": "",

@@ -24,8 +24,12 @@ class Runs:
     """NaN where the archive gives no temperature."""
 
     def where(self, kept: Mask) -> Self:
+        if kept.all():
+            return self
         return type(self)(*(getattr(self, own.name)[kept] for own in fields(self)))
 
     def digest(self) -> str:
-        arrays = (np.ascontiguousarray(getattr(self, own.name)) for own in fields(self))
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+        digest = hashlib.sha256()
+        for own in fields(self):
+            digest.update(np.ascontiguousarray(getattr(self, own.name)).data)
+        return digest.hexdigest()

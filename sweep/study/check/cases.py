@@ -249,8 +249,9 @@ def _check_past_forecasts(inputs: Inputs, pipeline: Part[Pipeline], calibration:
     }
     for learner, needed in learners.items():
         if inputs.history_days is not None and inputs.history_days < needed:
+            key = next(key for key, own in inputs.by_key().items() if own.history_days == inputs.history_days)
             raise StudyError(
-                f"site.start: {learner} learns from {needed} days of past forecasts, but forecast.file starts "
+                f"site.start: {learner} learns from {needed} days of past forecasts, but {key} starts "
                 f"{inputs.history_days:.3g} days before the period; move site.start later"
             )
 

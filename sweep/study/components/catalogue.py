@@ -56,7 +56,11 @@ def _meaning(field: FieldInfo) -> str:
 
 
 def _keys(model: type[BaseModel], section: str) -> list[Key]:
-    return [Key(key, _toml(default), _meaning(field)) for key, field, default in leaves(model, section)]
+    keys = [Key(key, _toml(default), _meaning(field)) for key, field, default in leaves(model, section)]
+    if table := model.model_fields.get("load_file"):  # its keys are listed once, as those of forecast.file
+        named = Key(f"{section}.load_file", "", _meaning(table))
+        keys = list(dict.fromkeys(named if within(key.name, named.name) else key for key in keys))
+    return keys
 
 
 def _site_entries(model: type[BaseModel]) -> Iterator[Entry]:

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from forecasts.parameters import DataError
 from forecasts.site.site import Site
 from forecasts.site.timeline import Timeline
-from forecasts.sources.archive.source import Archive
+from forecasts.sources.archived import Archive
 
 START, HOUR = pd.Timestamp("2024-06-15"), pd.Timedelta("1h")
 WIDE = {"issued": "issued", "members": "m?"}

@@ -12,7 +12,7 @@ from forecasts.site.reading.series import read_series
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.spec import SiteSpec
 from forecasts.sources.archive.reader import read_runs
-from forecasts.sources.archive.source import Archive
+from forecasts.sources.archived import Archive
 
 
 def fitted(site_table, file_table, folder):
@@ -30,7 +30,7 @@ def gefs(shared):
 
 def test_gefs_scores_at_a_lead_of_24_hours(shared, gefs):
     spec = Archive(file=gefs["forecast"]["file"] | {"delay": "0h"}).file
-    runs, _, warnings = read_runs(spec, shared / "studies", "UTC")
+    runs, _, warnings, _ = read_runs(spec, shared / "studies", "UTC")
     observed = read_series(
         SeriesFile(file="gefs_observed.csv", column="ghi_wm2"), shared / "data", "UTC", "W/m2"
     )

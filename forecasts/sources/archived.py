@@ -1,12 +1,14 @@
 """`forecast.source = "file"`: an archive of forecasts as they were issued."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import model_validator
 
 from forecasts.site.site import Site
 from forecasts.site.timeline import Timeline
 from forecasts.sources.archive.archive_file import ArchiveFile
-from forecasts.sources.archive.forecaster import ArchiveForecaster
+from forecasts.sources.archive.series import ArchivedSeries
 from forecasts.sources.pv_source import LOAD_SOURCES, PvSource
 from forecasts.sources.source import Forecaster, Inputs, Source
 
@@ -19,10 +21,20 @@ class Archive(PvSource):
     pv: Literal["climatology", "perfect", "persistence"] = "climatology"
     """How PV is forecast beside an archive of load."""
 
+    @model_validator(mode="after")
+    def _one_archive_of_load(self) -> Self:
+        if self.load == "file" and self.file.target != "pv":
+            raise ValueError(
+                f'load = "file" goes beside an archive of PV, but forecast.file.target is "{self.file.target}"; '
+                "change one of them"
+            )
+        return self
+
     def inert_keys(self) -> set[str]:
         if self.file.target == "pv":
-            return super().inert_keys() | {"pv"}
-        return {"load", "load_members"} | ({"pv", "update"} if self.file.target == "net" else set())
+            return super().inert_keys() | {"pv"} | ({"update"} if self.load == "file" else set())
+        of_load = {"load", "load_members", "load_file"}
+        return of_load | ({"pv", "update"} if self.file.target == "net" else set())
 
     @property
     def partner(self) -> Source | None:
@@ -44,16 +56,14 @@ class Archive(PvSource):
             return super().may_pair_unevenly()
         return self.file.target == "load" and self.pv == "climatology"
 
-    def read(self, site: Site, folder: Path) -> Inputs:
-        from forecasts.sources.archive.review import read_archive
-
-        return read_archive(self.file, site, folder)
+    def read_pv(self, site: Site, folder: Path) -> Inputs:
+        return ArchivedSeries(file=self.file).read(site, folder)
 
     def fit_pv(self, site: Site, horizon: int, inputs: Inputs) -> Forecaster:
-        return ArchiveForecaster.of(self.file, inputs.data, site)
+        return ArchivedSeries(file=self.file).fit(site, horizon, inputs)[0]
 
     def fit(self, site: Site, horizon: int, inputs: Inputs) -> tuple[Forecaster, ...]:
         if self.file.target == "pv":
             return super().fit(site, horizon, inputs)
-        archived = ArchiveForecaster.of(self.file, inputs.data, site)
-        return (archived, self.partner.forecaster_of("pv", site)) if self.partner else (archived,)
+        archived = ArchivedSeries(file=self.file).fit(site, horizon, inputs)
+        return (*archived, self.partner.forecaster_of("pv", site)) if self.partner else archived
