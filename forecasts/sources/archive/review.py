@@ -22,6 +22,9 @@ NEAR_FACTOR = 1.25
 SHIFT_MINUTES = 45
 SHIFT_DAYS = 7
 """Over this many days, forecast and measured PV should be centred on the same time of day."""
+OFFSET_LEADS, OFFSET_CASES, OFFSET_ERROR = 20, 150, 0.95
+"""With so many leads and measured intervals, an error that falls to this share when forecasts are moved by one
+interval suggests a wrong first lead. Short leads do not count: they follow the last measurement."""
 
 
 def _hours_ahead(runs: Runs, timeline: Timeline) -> Array:
@@ -68,6 +71,25 @@ def _paired(runs: Runs, site: Site, target: str) -> tuple[Array, Array, Array]:
     return (starts + ends) / 2, runs.values[rows].mean(axis=1), (totals[1] - totals[0]) / (ends - starts)
 
 
+def _offset_warnings(
+    path: Path, spec: ArchiveFile, runs: Runs, forecast_kw: Array, measured_kw: Array
+) -> list[str]:
+    """A warning if the longest leads fit the neighbouring interval better than their own."""
+    width = int((runs.ends - runs.starts).max())
+    if len(measured_kw) < OFFSET_CASES or (runs.ends - runs.usable).max() < OFFSET_LEADS * width:
+        return []
+    before, own, after = (
+        np.abs(forecast_kw[1:-1] - measured_kw[first:][: len(measured_kw) - 2]).mean() for first in range(3)
+    )
+    if min(before, after) >= OFFSET_ERROR * own:
+        return []
+    return [
+        f"{path}: its forecasts fit the measurements better {spelled(60 * width)} "
+        f"{'earlier' if before < after else 'later'} (a mean error of {min(before, after):,.2f} kW against "
+        f"{own:,.2f} kW); check {spec.key}.first_lead, and `label` of both"
+    ]
+
+
 def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor: float) -> list[str]:
     warnings, timeline = [], site.timeline
     coarsest = int((runs.ends - runs.starts).max())
@@ -103,6 +125,8 @@ def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor
                 f"{path}: its days peak {abs(late) / 60:.1f}h {'after' if late > 0 else 'before'} those of "
                 "site.pv; check `label` and `timezone` of both"
             )
+    if spec.lead_columns:
+        warnings += _offset_warnings(path, spec, runs, forecast * factor + spec.offset, measured)
     return warnings
 
 

@@ -77,6 +77,9 @@ def _write_archives(folder):
     for name, columns in {"member": ["m0", "m1", "m2"], "level": ["q10", "q50", "q90"]}.items():
         long = wide.melt(["issued", "valid"], columns, var_name=name, value_name="value")
         long.to_csv(folder / f"runs-{name}.csv", index=False)
+    by_lead = wide.pivot(index="issued", columns="lead", values=["kw", "load"])
+    by_lead.columns = [f"{name}_{lead // 3}" for name, lead in by_lead.columns]
+    by_lead.to_csv(folder / "runs-leads.csv")
     _write_spellings(runs, ["issued", "valid"], folder, "runs")
 
 

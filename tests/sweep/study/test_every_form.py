@@ -35,6 +35,7 @@ MEASURED = {
 }
 RUNS = {"file": "runs.csv", "issued": "issued", "valid": "valid"}
 SINGLE = RUNS | {"column": "kw"}
+BY_LEAD = {"file": "runs-leads.csv", "issued": "issued", "unit": "kW", "lead_step": "3h", "first_lead": "0h"}
 ORDERS = {"day": {"decimal": ",", "encoding": "cp1252"}, "month": {"decimal": "."}, "year": {}}
 ALONE = {"plant.reserve_hours", "plant.tariff.sell_ratio"}
 """Numbers that rule out other keys."""
@@ -91,6 +92,7 @@ ARCHIVES = [
     SINGLE | {"delay": "3h", "max_gap": "6h", "interval": "3h"},
     SINGLE | {"file": "runs.xlsx", "sheet": "runs"},
     {"file": "runs.csv", "issued": "issued", "lead": "lead", "column": "kw"},
+    *each("lead_columns", ["kw_*", [["kw_0", "kw_1"]]], BY_LEAD | {"max_gap": "2d"}),
     PV | {"known_at": "12:00"},
     PV | {"known_ahead": "24h"},
     *each("members", ["m?", [["m0", "m2"]]], RUNS),
@@ -114,6 +116,11 @@ ARCHIVES = [
 ]
 ARCHIVE_CASES = [
     *each("forecast.file", ARCHIVES),
+    {
+        "forecast.file": SINGLE,
+        "forecast.load": "file",
+        "forecast.load_file": BY_LEAD | {"lead_columns": "load*"},
+    },
     *each(
         "forecast.pv",
         ["climatology", "perfect", "persistence"],
@@ -232,6 +239,7 @@ def forms_of(annotation):
 
 
 def documented(key):
+    key = key.replace("forecast.load_file.", "forecast.file.")
     return re.sub(rf"^site\.({'|'.join(SERIES)})\.", "site.SERIES.", key)
 
 

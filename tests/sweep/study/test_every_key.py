@@ -6,6 +6,7 @@ import pytest
 import sweep
 from sweep.study.components.families import components
 from sweep.study.keys import leaves
+from tests.sweep.study.form_files import write_files
 
 STORAGE = {
     "site.step": "1h",
@@ -163,6 +164,22 @@ def test_each_value_gives_another_outcome(study, key, values, tmp_path):
     assert runs[key.replace(".", "_")].nunique() == len(values)
     outcome = runs.crps_kw if key == "forecast.scored_hours" else runs.cost
     assert np.diff(np.sort(outcome)).min() > 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # the archive is not of this site
+def test_the_keys_of_a_load_archive_change_the_outcome(tmp_path):
+    write_files(tmp_path)
+    load_file = {"file": str(tmp_path / "runs-leads.csv"), "issued": "issued", "unit": "kW"}
+    grid = {"lead_columns": ["load_*", "load_1?"], "lead_step": ["3h", "4h"], "first_lead": ["0h", "1h"]}
+    keys = {
+        "site.start": "2025-04-01",
+        "site.days": 1,
+        "forecast.load": "file",
+        "forecast.load_file": load_file,
+    }
+    keys |= {f"forecast.load_file.{key}": values for key, values in grid.items()}
+    runs = sweep.run({}, tmp_path / "out", workers=0, overrides=STORAGE | keys).runs
+    assert runs.mae_kw.round(9).nunique() == 8
 
 
 def test_no_key_of_a_plant_a_controller_or_the_pipeline_is_left_out():
