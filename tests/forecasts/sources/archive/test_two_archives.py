@@ -89,6 +89,18 @@ def test_editing_either_archive_gives_other_runs():
     assert keys[0] == keys[1] and len(set(keys)) == 3
 
 
+def test_each_site_of_a_fleet_has_its_own_archives():
+    pd.DataFrame({"time": TIMES, "load_a": LOAD_KW, "load_b": LOAD_KW, "pv": PV_KW}).to_csv(
+        "meter.csv", index=False
+    )
+    keys = {
+        "site.load.column": "load_{site}",
+        "forecast.load_file": LAYOUT | {"file": "load.csv", "where": {"member": "{site}"}},
+    }
+    runs = sweep.run(STUDY | keys, "out", workers=0).runs.sort_values("site_name")
+    assert list(runs.mae_kw) == pytest.approx([0.2 - 0.1, 0.4 - 0.1])
+
+
 MEMBERS = {"controller.kind": "scenario_mpc", "controller.scenarios": 4, "forecast.sampling": "members"}
 
 
