@@ -211,7 +211,7 @@ def _cells(
     `slots` gives each row's place in the result, or -1 if it has none.
     """
     timed, rows = slots >= 0, np.flatnonzero(slots >= 0)
-    labels, labelled = [], [rows]
+    labels, labelled = list[str](), [rows]
     if columns.label is not None:
         labels, places = labels_in(table, columns.label, valued & timed)
         if len(labels) > MOST_MEMBERS:
