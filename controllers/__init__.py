@@ -1,6 +1,7 @@
 """A decision, from a plant model, its state and a forecast."""
 
+from controllers.agent import Agent
 from controllers.controller import Controller, Observation, Policy, Setting, Unsuitable
 from plants import Decision
 
-__all__ = ["Controller", "Decision", "Observation", "Policy", "Setting", "Unsuitable"]
+__all__ = ["Agent", "Controller", "Decision", "Observation", "Policy", "Setting", "Unsuitable"]

@@ -5,20 +5,25 @@ import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import results
 from results.store.location import local_path
+from sweep.errors import StudyError
 
 if TYPE_CHECKING:
     from sweep.engine.execution import Tally
-    from sweep.engine.replay import Replay
+    from sweep.engine.single_run import Simulation
+    from sweep.reinforcement.environment import Environment
     from sweep.study.check.plan import Plan
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def run(
-    study: str | os.PathLike[str] | Mapping[str, Any],
+    study: StudySource,
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
@@ -37,8 +42,7 @@ def run(
     """
     chosen = None if out is None else local_path(out)
     plan = plan_of(study, overrides)
-    for warning in plan.notices():
-        warnings.warn(warning, stacklevel=2)
+    _warn_of(plan)
     folder = chosen or plan.study.default_folder
     tally = carry_out(plan, folder, workers, address, progress)
     if tally.stopped_early:
@@ -48,29 +52,92 @@ def run(
     return results.load(folder)
 
 
+def simulate(study: StudySource, *, overrides: Mapping[str, Any] | None = None) -> "Simulation":
+    """Simulate a study's one run in this process, and return its `run_id`, `totals` and `steps`.
+
+    `study` and `overrides` are as in `run`, and so are the id and the numbers. A study of several runs raises
+    `StudyError`, and a run that fails raises its error. Nothing is written.
+    """
+    from sweep.engine.single_run import simulate_run
+    from sweep.study.check.open_axes import refuse_open_axes
+    from sweep.study.columns import Schemas
+
+    plan = plan_of(study, overrides)
+    refuse_open_axes(plan, plan.study.axes, f"simulate takes one run, and this has {len(plan.runs):,}")
+    _warn_of(plan)
+    [only] = plan.runs
+    return simulate_run(only, Schemas(plan).examples)
+
+
 def replay(
-    folder: str | os.PathLike[str], run_id: str, *, study_folder: str | os.PathLike[str] | None = None
-) -> "Replay":
+    folder: str | os.PathLike[str],
+    run_id: str,
+    *,
+    study_folder: str | os.PathLike[str] | None = None,
+    study: StudySource | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> "Simulation":
     """Simulate one run of a result folder again, in this process, and return its `totals` and `steps`.
 
     The start of an id will do. A run that fails raises its error. `study_folder` is where the study's paths start
-    from, should that or the result folder have been moved. Nothing is written.
+    from, should that or the result folder have been moved. A folder keeps no pandas objects and no classes: if its
+    study held any, give `study` and `overrides` as they were given to `run`. Nothing is written.
     """
-    from sweep.engine.replay import find_run, simulate_again
+    from sweep.engine.replay import find_run, from_manifest
+    from sweep.engine.single_run import simulate_run
 
-    found = find_run(local_path(folder), run_id, None if study_folder is None else local_path(study_folder))
+    path = local_path(folder)
+    if study is None and overrides:
+        raise StudyError("overrides apply to a study that is given to replay; give study=… too")
+    if study is None:
+        planner = from_manifest(path, None if study_folder is None else local_path(study_folder))
+        found = find_run(path, run_id, planner)
+    elif study_folder is None:
+        found = find_run(path, run_id, lambda more: plan_of(study, {**(overrides or {}), **more}))
+    else:
+        raise StudyError("a study that is given to replay finds its files as in run; leave out study_folder")
     if found.notice:
         warnings.warn(found.notice, stacklevel=2)
-    return simulate_again(found)
+    return simulate_run(found.run, found.schema)
 
 
-def plan_of(study: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> "Plan":
+def environment(study: StudySource, *, overrides: Mapping[str, Any] | None = None) -> "Environment":
+    """A study's closed loop as a Gymnasium environment, whose episodes are its seeds, windows and sites.
+
+    `study` and `overrides` are as in `run`. The learner takes the place of the study's controllers, and has the
+    keys of `controllers.Agent`. A subclass of that brings the trained policy back into a sweep.
+    """
+    if not find_spec("gymnasium"):
+        raise ModuleNotFoundError(
+            'sweep.environment needs Gymnasium; install it with: pip install "gymnasium>=1.0"',
+            name="gymnasium",
+        )
+    from gymnasium.envs.registration import EnvSpec
+
+    from sweep.reinforcement.environment import Environment
+    from sweep.reinforcement.episodes import with_an_agent
+    from sweep.study.planning import load_study
+
+    plan = plan_of(study, {**(overrides or {}), **with_an_agent(load_study(study, overrides))})
+    made = Environment(plan)
+    _warn_of(plan)
+    # From this, Gymnasium makes more of the same, as for a vector environment.
+    made.spec = EnvSpec("Gridsweep-v0", "sweep:environment", kwargs={"study": study, "overrides": overrides})
+    return made
+
+
+def plan_of(study: StudySource, overrides: Mapping[str, Any] | None) -> "Plan":
     from sweep.study.components.plugins import blaming_plugins
     from sweep.study.planning import load_study, plan_study
 
     loaded = load_study(study, overrides)
     with blaming_plugins(loaded.origin):
         return plan_study(loaded)
+
+
+def _warn_of(plan: "Plan") -> None:
+    for notice in plan.notices():
+        warnings.warn(notice, stacklevel=3)
 
 
 def carry_out(

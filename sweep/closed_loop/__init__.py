@@ -14,6 +14,7 @@ from forecasts.feed import Feed
 from forecasts.site.site import Site
 from plants import Period, Plant, Storage
 from plants.operating_rules import broken_rule
+from plants.parameters import Array
 from plants.plant import Accounts
 from sweep.closed_loop import compiled, plain
 from sweep.closed_loop.trajectory import Course
@@ -40,10 +41,28 @@ def compiles(plant: Plant, controller: Controller) -> bool:
     return all(type(part).__module__.startswith(("controllers.", "plants.")) for part in parts)
 
 
-def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Accounts:
+def course_of(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Course:
     setting, series = setting_for(site, plant, controller, seed), site.period()
     period = Period(series["load"], series["pv"], setting.temperature_c, setting.prices, site.timeline)
-    course, policy = Course(setting, period, site.whole("net"), feed), controller.start(setting)
+    return Course(setting, period, site.whole("net"), feed)
+
+
+def accounts_of(course: Course, states: dict[str, Array]) -> Accounts:
+    """The plant's accounts, unless it ignored one of its keys."""
+    plant, period = course.setting.plant, course.period
+    if key := broken_rule(plant, period, states):
+        raise ValueError(f"{type(plant).__name__}'s step ignores {key}; extend that of Storage")
+    accounts = plant.accounts(period, states)
+    if plant.battery.settle and "cost_settlement" not in accounts.totals:
+        raise ValueError(
+            f"{type(plant).__name__}'s accounts ignore plant.battery.settle; extend those of Storage"
+        )
+    return accounts
+
+
+def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Accounts:
+    course = course_of(site, plant, controller, feed, seed)
+    policy = controller.start(course.setting)
     if not isinstance(policy, Policy):
         raise TypeError(f"{type(controller).__name__}.start must return a Policy, not {policy!r}")
     if isinstance(policy, Compilable) and compiles(plant, controller):
@@ -51,13 +70,7 @@ def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None
     else:
         states, fallbacks, seconds = plain.follow(course, policy, type(controller).__name__)
 
-    if key := broken_rule(plant, period, states):
-        raise ValueError(f"{type(plant).__name__}'s step ignores {key}; extend that of Storage")
-    accounts, steps = plant.accounts(period, states), site.timeline.steps
-    if plant.battery.settle and "cost_settlement" not in accounts.totals:
-        raise ValueError(
-            f"{type(plant).__name__}'s accounts ignore plant.battery.settle; extend those of Storage"
-        )
+    accounts, steps = accounts_of(course, states), site.timeline.steps
     own = {"fallback_rate": fallbacks / steps, "decision_seconds": seconds / steps}
     reported = policy.totals(site.actual("net", 0, steps))
     blank = {name for name, value in accounts.totals.items() if math.isnan(value)}  # left to the controller

@@ -25,15 +25,16 @@ StudyFolder = Annotated[
 
 def command(folder: Folder, run_id: RunId, study_folder: StudyFolder = None, form: Format = "table") -> None:
     """Simulate one run again in this process, and print its trajectory or its traceback."""
-    from sweep.engine.replay import find_run, simulate_again
+    from sweep.engine.replay import find_run, from_manifest
+    from sweep.engine.single_run import simulate_run
 
     with contextlib.redirect_stdout(sys.stderr):  # what a plug-in prints is no part of the data
-        found = find_run(folder, run_id, study_folder)
+        found = find_run(folder, run_id, from_manifest(folder, study_folder))
     if found.notice:
         typer.echo(f"warning: {found.notice}", err=True)
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            replay = simulate_again(found)
+            replay = simulate_run(found.run, found.schema)
     except Exception:
         traceback.print_exc()
         raise typer.Exit(1) from None

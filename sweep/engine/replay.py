@@ -1,32 +1,23 @@
-"""One run of a result folder, simulated again in this process with nothing between it and a debugger."""
+"""Finding one run of a result folder in its study, so that it can be simulated again."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from results import ResultsError
 from results.store.manifest import read_manifest
 from results.store.sql import query
-from sweep.engine.graph import Graph, Node
-from sweep.engine.saving.rows import parameter_columns, step_rows
-from sweep.engine.worker.tasks import Deliverables, Job, simulate_job
+from sweep.engine.saving.rows import parameter_columns
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan, Run, seeded_key
 from sweep.study.columns import Schemas
 from sweep.study.planning import plan_study, recorded_study
 
-
-@dataclass(frozen=True)
-class Replay:
-    run_id: str
-    totals: dict[str, float]
-    """The run's measures, named as in `runs/`."""
-    steps: pd.DataFrame
-    """Its trajectory, with the columns of `examples/`."""
+Planner = Callable[[Mapping[str, Any]], Plan]
+"""Plans the study that made a folder, with some more overrides."""
 
 
 @dataclass(frozen=True)
@@ -49,20 +40,27 @@ def _row(folder: Path, run_id: str) -> dict[str, Any]:
     return {column[0]: value for column, value in zip(columns, rows[0], strict=True)}
 
 
-def _plan(folder: Path, study_folder: Path | None) -> Plan:
+def from_manifest(folder: Path, study_folder: Path | None) -> Planner:
     manifest = read_manifest(folder)
     inputs = study_folder or (folder.resolve() / manifest.get("study_folder", Path.cwd())).resolve()
-    try:
-        return plan_study(recorded_study(manifest["study"], inputs.absolute(), f"the study of {folder}"))
-    except StudyError as error:
-        raise StudyError(
-            f"{error} (if the study's files have moved, name their folder with --study-folder)"
-        ) from None
+
+    def plan(overrides: Mapping[str, Any]) -> Plan:
+        table = {**manifest["study"], **overrides}
+        try:
+            return plan_study(recorded_study(table, inputs.absolute(), f"the study of {folder}"))
+        except StudyError as error:
+            raise StudyError(
+                f"{error} (if the study's files have moved, name their folder with --study-folder; "
+                "if it held pandas objects or classes, give it to sweep.replay as study=…)"
+            ) from None
+
+    return plan
 
 
-def find_run(folder: Path, run_id: str, study_folder: Path | None) -> Found:
+def find_run(folder: Path, run_id: str, planner: Planner) -> Found:
     """By its id; or by its parameters, if data or code have changed since, as they do while debugging."""
-    plan, row = _plan(folder, study_folder), _row(folder, run_id)
+    row = _row(folder, run_id)
+    plan = planner({"site.name": row["site_name"]} if row.get("site_name") else {})  # read no other site
     schemas = Schemas(plan)
     runs = [Run(seeded_key(case.key, row["seed"]), row["seed"], case) for case in plan.cases]
     for run in runs:
@@ -76,27 +74,3 @@ def find_run(folder: Path, run_id: str, study_folder: Path | None) -> Found:
             )
             return Found(run._replace(run_id=row["run_id"]), schemas.examples, notice)
     raise StudyError(f"the study of {folder} no longer has a run like {row['run_id']}; run the study again")
-
-
-def simulate_again(found: Found) -> Replay:
-    run, values = found.run, dict[Node, Any]()
-
-    def value_of(node: Node) -> Any:
-        if node not in values:
-            arguments = [value_of(each) if isinstance(each, Node) else each for each in node.arguments]
-            values[node] = node.function(*arguments) if node.function else arguments[0]()
-        return values[node]
-
-    job = Job(
-        run.seed,
-        run.case.plant.parameters,
-        run.case.controller.parameters,
-        0,
-        None,
-        Deliverables(example=True),
-    )
-    with threadpool_limits(1):
-        site, *feed = map(value_of, Graph([run], []).inputs_of(run))
-        outcome = simulate_job(job, site, feed[0] if feed else None)
-    steps = step_rows([(run, outcome.steps or {})], found.schema).drop_columns("run_id").to_pandas()
-    return Replay(run.run_id, outcome.totals, steps.dropna(axis="columns", how="all"))

@@ -1,0 +1,1 @@
+"""The closed loop for reinforcement learning. Only `environment` imports Gymnasium."""
