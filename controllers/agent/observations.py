@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.controller import Observation, Setting
+from forecasts.forecast import Forecast, Issue
 from forecasts.site.timeline import Timeline
 from plants import State
 from plants.parameters import Array
@@ -48,6 +49,7 @@ class Observations:
         self._horizon, self._unit_kw, self._has_forecast = horizon, unit_kw, has_forecast
         self._steps, self._capacity_kwh = setting.timeline.steps, plant.battery.capacity_kwh
         self._own = _own_numbers(plant.initial_state())
+        self._issue: Issue | None = None
 
         clock, charges = _clock(setting.timeline, horizon), range(len(demand.charges))
         self._clock = np.column_stack(list(clock.values()))
@@ -75,6 +77,14 @@ class Observations:
         forecast_kw = np.zeros((2 * self._has_forecast, self._horizon))
         if self._has_forecast and step < self._steps:
             forecast = seen.forecast
-            forecast_kw[:, : forecast.steps] = forecast.mean, forecast.members.std(axis=0)
+            forecast_kw[:, : forecast.steps] = forecast.mean, self._std_kw(forecast, step)
         parts = measured, self._clock[step], self._known[:, step : step + self._horizon]
         return np.concatenate((*parts, forecast_kw / self._unit_kw), axis=None, dtype=np.float32)
+
+    def _std_kw(self, forecast: Forecast, step: int) -> Array:
+        """That of `forecast.members`, computed once for each issue."""
+        if (issue := forecast.issue) is not self._issue:
+            self._issue, self._issue_std_kw = issue, issue.members.std(axis=0)
+        std_kw = self._issue_std_kw[step - issue.step :][: forecast.steps].copy()
+        std_kw[: len(forecast.measured_kw)] = 0.0
+        return std_kw

@@ -24,8 +24,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers import Agent
-from forecasts import Source
+from controllers import Agent, Controller, Decision
 from plants import State, Storage
 from plants.plant import Accounts
 
@@ -58,9 +57,12 @@ class Ageing(Storage):
         cost = shared.steps["cost"] + fee * (np.arange(period.calendar.steps) == period.calendar.steps - 1)
         return Accounts(shared.totals | {"cost": shared.totals["cost"] + fee}, shared.steps | {"cost": cost})
 
-class Spread(Source):
-    def predict(self, past_kw, steps, steps_per_day):
-        return np.outer([1, 3], np.ones(steps)) * (past_kw.min() > 0)  # for the load, and no PV
+class Witness(Controller):
+    horizon: str = "3h"
+
+    def decide(self, seen):
+        print(*seen.forecast.mean, *seen.forecast.members.std(axis=0))
+        return Decision(battery_kw=0.0)
 
 class Lawless(Storage):
     def step(self, state, decision, now):
@@ -186,9 +188,13 @@ def test_an_observation_holds_what_its_names_say():
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6, err_msg=name)
 
 
-def test_a_forecast_shows_as_its_mean_and_standard_deviation():
-    seen = play(sweep.environment(STUDY, overrides={"forecast.source": "parts.py:Spread"}), lambda _: 0)[0]
-    assert list(seen.iloc[5, -6:]) == [2 / 4] * 3 + [1 / 4] * 3
+def test_the_forecast_is_the_one_that_any_controller_gets(capsys):
+    measured = {"forecast.perfect_steps": 1}
+    seen = play(sweep.environment(STUDY, overrides=measured), lambda _: 0)[0].filter(like="forecast")
+    sweep.simulate(STUDY, overrides=measured | {"controller.kind": "parts.py:Witness"})
+    witnessed_kw = np.loadtxt(capsys.readouterr().out.splitlines()[:46])
+    np.testing.assert_allclose(4 * seen[:46], witnessed_kw, atol=1e-6)
+    assert witnessed_kw[:, -1].min() > 0
 
 
 def test_the_layout_that_trained_policies_depend_on_stays():
