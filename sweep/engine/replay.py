@@ -45,7 +45,10 @@ def from_manifest(folder: Path, study_folder: Path | None) -> Planner:
     inputs = study_folder or (folder.resolve() / manifest.get("study_folder", Path.cwd())).resolve()
 
     def plan(overrides: Mapping[str, Any]) -> Plan:
-        table = {**manifest["study"], **overrides}
+        swept = {
+            key: each for key, each in manifest["study"].get("sweep", {}).items() if key not in overrides
+        }
+        table = {**manifest["study"], **overrides, "sweep": swept}
         try:
             return plan_study(recorded_study(table, inputs.absolute(), f"the study of {folder}"))
         except StudyError as error:

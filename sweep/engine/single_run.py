@@ -7,9 +7,10 @@ import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from forecasts.site.site import Site
 from sweep.engine.graph import Graph, Node
 from sweep.engine.saving.rows import step_rows
-from sweep.engine.worker.tasks import Deliverables, Job, simulate_job
+from sweep.engine.worker.tasks import Deliverables, Job, ScoredFeed, simulate_job
 from sweep.study.check.plan import Run
 
 
@@ -22,35 +23,32 @@ class Simulation:
     """Its trajectory, with the columns of `examples/`."""
 
 
-class Inputs:
-    """Computes the nodes that runs need, and keeps their values. What a node raises is not caught."""
+class NodeValues:
+    """Computes any node of some runs' graph when it is first asked for. What a node raises is not caught."""
 
-    def __init__(self) -> None:
-        self._graph, self._values = Graph([], []), dict[Node, Any]()
+    def __init__(self, runs: list[Run]) -> None:
+        self.graph, self._values = Graph(runs, []), dict[Node, Any]()
 
-    def of(self, run: Run) -> list[Any]:
-        """The values of `Graph.inputs_of`."""
-        with threadpool_limits(1):  # as on a worker, so that sums come out the same
-            return [self._value(node) for node in self._graph.inputs_of(run)]
-
-    def forget(self, run: Run) -> None:
-        for last in self._graph.inputs_of(run):
-            for node in last.lineage():
-                self._values.pop(node, None)
-
-    def _value(self, node: Node) -> Any:
+    def of(self, node: Node) -> Any:
         if node not in self._values:
-            arguments = [self._value(each) if isinstance(each, Node) else each for each in node.arguments]
+            arguments = [self.of(each) if isinstance(each, Node) else each for each in node.arguments]
             self._values[node] = node.function(*arguments) if node.function else arguments[0]()
         return self._values[node]
+
+    def site_and_feed(self, run: Run) -> tuple[Site, ScoredFeed | None]:
+        site, *feed = map(self.of, self.graph.inputs_of(run))
+        return site, feed[0] if feed else None
+
+    def forget(self, run: Run) -> None:
+        for node in self.graph.inputs_of(run)[-1].lineage():
+            self._values.pop(node, None)
 
 
 def simulate_run(run: Run, schema: pa.Schema) -> Simulation:
     """`schema` is that of `examples/`."""
     plant, controller = run.case.plant.parameters, run.case.controller.parameters
-    job = Job(run.seed, plant, controller, 0, None, Deliverables(example=True))
-    site, *feed = Inputs().of(run)
+    job, values = Job(run.seed, plant, controller, 0, None, Deliverables(example=True)), NodeValues([run])
     with threadpool_limits(1):
-        outcome = simulate_job(job, site, feed[0] if feed else None)
+        outcome = simulate_job(job, *values.site_and_feed(run))
     steps = step_rows([(run, outcome.steps or {})], schema).drop_columns("run_id").to_pandas()
     return Simulation(run.run_id, outcome.totals, steps.dropna(axis="columns", how="all"))

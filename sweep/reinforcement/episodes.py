@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 from controllers import Agent
 from controllers.agent.actions import Actions
 from controllers.agent.controller import encoding
 from controllers.agent.observations import Observations
 from sweep.closed_loop import course_of
 from sweep.closed_loop.trajectory import Course
-from sweep.engine.single_run import Inputs
-from sweep.engine.worker.tasks import ScoredFeed
+from sweep.engine.single_run import NodeValues
 from sweep.study.check.open_axes import refuse_open_axes
 from sweep.study.check.plan import Plan, Run
 from sweep.study.components.families import CONTROLLER
@@ -27,10 +28,13 @@ _BYTES_A_STEP = 200
 def with_an_agent(study: Study) -> dict[str, str]:
     """The override that puts a learner in place of a study's controllers; none if it has just one agent."""
     if not any("controller.kind" in axis.keys for axis in study.axes):
+        kind = study.fixed.get("controller.kind", CONTROLLER.default)
         with naming(study.origin):
-            name = CONTROLLER.name_of(study.fixed.get("controller.kind", CONTROLLER.default))
-            if issubclass(CONTROLLER.load(name, study.folder), Agent):
-                return {}
+            model = (
+                kind if isinstance(kind, type) else CONTROLLER.load(CONTROLLER.name_of(kind), study.folder)
+            )
+        if issubclass(model, Agent):
+            return {}
     return {"controller.kind": f"{Path(__file__).with_name('learner.py')}:Learner"}
 
 
@@ -56,7 +60,7 @@ class Episodes:
         settings = [axis for axis in plan.study.axes if axis.role != "replicate"]
         refuse_open_axes(plan, settings, "an environment's episodes differ only in seed, window and site")
         self.labels = [_label(run) for run in plan.runs]
-        self._runs, self._inputs = plan.runs, Inputs()
+        self._runs, self._values = plan.runs, NodeValues(plan.runs)
         self._ready: dict[int, Episode] = {}
         """By index, the most recently used last."""
 
@@ -84,12 +88,12 @@ class Episodes:
         while size > KEPT_BYTES:
             oldest = next(iter(self._ready))
             size -= self._ready.pop(oldest).size
-            self._inputs.forget(self._runs[oldest])
+            self._values.forget(self._runs[oldest])
 
     def _prepared(self, run: Run) -> Episode:
         agent = run.case.controller.parameters
         assert isinstance(agent, Agent)
-        site, *others = self._inputs.of(run)
-        feed = next((each.feed for each in others if isinstance(each, ScoredFeed)), None)
-        course = course_of(site, run.case.plant.parameters, agent, feed, run.seed)
+        with threadpool_limits(1):  # as on a worker, so that sums come out the same
+            site, scored = self._values.site_and_feed(run)
+        course = course_of(site, run.case.plant.parameters, agent, scored.feed if scored else None, run.seed)
         return Episode(course, *encoding(agent, course.setting))

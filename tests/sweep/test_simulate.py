@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import sweep
+from sweep.study.check import cases
 
 SITE = {"step": "1h", "start": "2025-04-01", "days": 1, "history_days": 3}
 LAGGING = """
@@ -86,6 +87,29 @@ def test_a_replay_takes_the_study_where_the_folder_cannot_give_it(folder):
         sweep.replay(moved, row.run_id, overrides=overrides)
     with pytest.raises(sweep.StudyError, match="leave out study_folder"):
         sweep.replay(moved, row.run_id, study=STUDY, study_folder=folder)
+
+
+@pytest.mark.parametrize("axes", [{}, {"site.name": ["a", "b", "c"]}])
+def test_one_site_of_a_fleet_is_simulated_and_replayed_without_reading_the_others(axes, monkeypatch):
+    times = pd.date_range("2025-03-29", periods=96, freq="h", tz="UTC")
+    for size, name in enumerate("abc", 1):
+        pd.DataFrame({"time": times, "load": size, "pv": 0.5}).to_csv(f"home-{name}.csv", index=False)
+    series = {name: {"file": "home-{site}.csv", "column": name, "unit": "kW"} for name in ("load", "pv")}
+    study = STUDY | {"site": SITE | series, "forecast": {"source": "persistence"}, "sweep": axes}
+    row = sweep.run(study, "out", workers=0).runs.query("site_name == 'b'").iloc[0]
+    with pytest.raises(sweep.StudyError, match=r"such as \{'site\.name': 'a'\}"):
+        sweep.simulate(study)
+    read, read_site = [], cases.read_site
+    monkeypatch.setattr(
+        cases, "read_site", lambda spec, *rest: read.append(spec.name) or read_site(spec, *rest)
+    )
+    for one in (
+        sweep.simulate(study, overrides={"site.name": "b"}),
+        sweep.replay("out", row.run_id),
+        sweep.replay("out", row.run_id, study=study),
+    ):
+        assert (one.run_id, one.totals["cost"]) == (row.run_id, row.cost)
+    assert read == ["b"] * 3
 
 
 def test_an_agent_is_simulated_without_ray_and_gymnasium(folder):

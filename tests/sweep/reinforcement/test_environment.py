@@ -258,6 +258,18 @@ def test_episodes_are_drawn_by_the_seed_or_chosen_and_their_forecasts_are_made_o
     assert len(issued) == 4 + 8
 
 
+def test_a_fleet_s_sites_are_episodes_if_they_are_observed_alike(folder):
+    (folder / "sites.csv").write_text(
+        "site,plant.battery.capacity_kwh,site.step\na,4,1h\nb,12,1h\nc,4,30min\n"
+    )
+    fleet = {"site": {key: SITE[key] for key in SITE.keys() - {"step"}}, "fleet": {"file": "sites.csv"}}
+    env = sweep.environment(STUDY | fleet)
+    assert [each["site.name"] for each in env.episodes] == ["a", "b", "c"]
+    assert [env.reset(options={"site.name": name})[0][1] for name in "ab"] == [1, 3]
+    with pytest.raises(sweep.StudyError, match=r"'c'.* has other observations or actions than the first"):
+        env.reset(options={"site.name": "c"})
+
+
 def test_it_works_in_a_vector_and_under_wrappers():
     env = sweep.environment(REPLICATED)
     cost = {str(each): play(env, lambda _: 0.5, **each)[2]["totals"]["cost"] for each in env.episodes}
