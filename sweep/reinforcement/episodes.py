@@ -33,7 +33,7 @@ def with_an_agent(study: Study) -> dict[str, str]:
             model = (
                 kind if isinstance(kind, type) else CONTROLLER.load(CONTROLLER.name_of(kind), study.folder)
             )
-        if issubclass(model, Agent):
+        if issubclass(model, Agent) and model is not Agent:
             return {}
     return {"controller.kind": f"{Path(__file__).with_name('learner.py')}:Learner"}
 

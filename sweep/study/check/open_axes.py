@@ -1,5 +1,6 @@
 """Where one run or one system is wanted: the axes that a study still leaves open, and how to fix them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date
 
@@ -15,9 +16,8 @@ def refuse_open_axes(plan: Plan, axes: Iterable[Axis], why: str) -> None:
     if open_axes := [axis for axis in axes if len(axis.points) > 1 and _tells_runs_apart(plan, axis)]:
         names = ", ".join(axis.name for axis in open_axes)
         overrides = {key: value for axis in open_axes for key, value in _first_point(plan, axis).items()}
-        raise StudyError(
-            f"{plan.study.origin}: {why}; it sweeps {names}, so add overrides such as {overrides}"
-        )
+        typed = re.sub(r"<class '(?:[^']*\.)?(\w+)'>", r"\1", repr(overrides))  # a class by its bare name
+        raise StudyError(f"{plan.study.origin}: {why}; it sweeps {names}, so add overrides such as {typed}")
 
 
 def _tells_runs_apart(plan: Plan, axis: Axis) -> bool:
