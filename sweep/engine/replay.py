@@ -52,11 +52,10 @@ def from_manifest(folder: Path, study_folder: Path | None) -> Planner:
         try:
             return plan_study(recorded_study(table, inputs.absolute(), f"the study of {folder}"))
         except StudyError as error:
-            if "study=" in str(error):  # it gives the cure itself
+            if "study=" in str(error):  # the study held a class, and the message gives the cure
                 raise
             raise StudyError(
-                f"{error} (if the study's files have moved, name their folder with --study-folder; "
-                "if it held pandas objects or classes, give it to sweep.replay as study=…)"
+                f"{error} (if the study's files have moved, name their folder with --study-folder)"
             ) from None
 
     return plan

@@ -78,7 +78,7 @@ def test_a_replay_takes_the_study_where_the_folder_cannot_give_it(folder):
     overrides = {"plant.battery.capacity_kwh": 3}
     row = sweep.run(STUDY, "out", workers=0, overrides=overrides).runs.iloc[3]
     (folder / "out").rename(moved := folder.with_name(f"{folder.name}-moved"))
-    with pytest.raises(sweep.StudyError, match="as study="):
+    with pytest.raises(sweep.StudyError, match=r"lagging\.py does not exist"):
         sweep.replay(moved, row.run_id)
     assert sweep.replay(moved, row.run_id, study=STUDY, overrides=overrides).totals["cost"] == row.cost
     with pytest.raises(sweep.StudyError, match="no longer has a run like"):
