@@ -18,7 +18,6 @@ from results.statistics.intervals import (
 from results.statistics.measure_grid import Codes, MeasureGrid, distinct, group_means, load_measure_grid
 from results.statistics.pairing import Pairs, pair_cells
 
-_ROUNDING = 1e-9
 ONE_PERIOD = (
     "all seeds share one measured period, so the intervals cover only the forecasts' random numbers; "
     "to generalise to other periods, add window = { count = … } under [sweep]"
@@ -46,9 +45,13 @@ class Comparison:
         """Each pair's difference, in values shaped like `MeasureGrid.places`."""
         return difference(values[self.pairs.cells], self.pairs.of_partners(values, np.nan))
 
+    def by_replicate(self, differences: Array) -> Array:
+        """(rows, replicates)"""
+        return group_means(differences, self.matched.weights, self.groups)
+
     def estimate(self, differences: Array) -> tuple[Array, Array, Codes]:
         """Each row's mean, the half width of its interval, and its count of replicates."""
-        return t_interval(group_means(differences, self.matched.weights, self.groups))
+        return t_interval(self.by_replicate(differences))
 
 
 def compare(
@@ -68,19 +71,32 @@ def compare(
     pairs, matched, groups, labels = compared.pairs, compared.matched, compared.groups, compared.labels
     mean, half_width, count = compared.estimate(compared.differences)
     notes = pairs.notes + lost_pairs(design, grid, pairs, compared.differences, name) + matched.notes
-    single = count == 1
-    if design.is_one_period:
-        single |= half_width <= _ROUNDING * np.abs(mean)  # on measured data, seeds may change nothing at all
-        if (~single & (count > 1)).any():
-            notes.append(ONE_PERIOD)
+    is_repeated = design.is_repeated(half_width, mean)
+    single = (count == 1) | is_repeated
+    if design.is_one_period and (~single & (count > 1)).any():
+        notes.append(ONE_PERIOD)
     if single.any():
         half_width[single] = (
             _from_days(design, grid, pairs, matched.weights, groups, single)[single] if has_days else np.nan
         )
-        notes.append(_single_note(half_width[single], name, has_days))
+        notes.append(_single_note(design, half_width[single], name, has_days, is_repeated.any()))
 
     table = labels.assign(difference=mean, ci_low=mean - half_width, ci_high=mean + half_width, pairs=count)
     return Answer(design.in_order(table, list(labels)), grid.sql, notes)
+
+
+def widest_half_width(
+    design: Design,
+    baseline: Mapping[str, Any],
+    metric: str,
+    by: Sequence[str] | None,
+    where: Mapping[str, Any],
+) -> float:
+    """Of a comparison's intervals over the seeds: 0 if these change nothing, and NaN if a row has too few."""
+    grid = load_measure_grid(design, metric)
+    compared = Comparison(design, grid, design.chosen(baseline), design.grouping(by), design.chosen(where))
+    mean, half_width, _ = compared.estimate(compared.differences)
+    return float(np.max(np.where(design.is_repeated(half_width, mean), 0.0, half_width)))
 
 
 def lost_pairs(design: Design, grid: MeasureGrid, pairs: Pairs, differences: Array, metric: str) -> list[str]:
@@ -101,11 +117,12 @@ def lost_pairs(design: Design, grid: MeasureGrid, pairs: Pairs, differences: Arr
     return notes + [f"{design.unfinished:,} planned runs are not done yet"] * bool(design.unfinished)
 
 
-def _single_note(half_widths: Array, metric: str, has_days: bool) -> str:
+def _single_note(design: Design, half_widths: Array, metric: str, has_days: bool, is_repeated: bool) -> str:
     rows = f"{len(half_widths):,} of the differences rest on a single replicate"
+    rows += " (the seeds change nothing)" if is_repeated else ""
     if not np.isnan(half_widths).any():
         return f"{rows}; their intervals are from a block bootstrap over days"
-    cure = "add seeds or windows under [sweep]"
+    cure = design.more_replicates
     if has_days:
         cure += f", or run at least {FEWEST_DAYS} days"
     elif metric == "cost":

@@ -1,5 +1,7 @@
 """What a result folder says about its experiment: the axes, the replicates, and the columns' values and units."""
 
+import copy
+import itertools
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
@@ -19,8 +22,9 @@ from results.store.manifest import read_manifest
 from results.store.membership import confine
 from results.store.sql import connect, identifier, listed, literal, nearest_column
 
-CONTROLLER = "controller_kind"
+CONTROLLER, SITE = "controller_kind", "site_name"
 _MOST_LISTED = 12
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,11 @@ class Design:
         if not self._membership.files["runs"]:
             raise ResultsError(f"no row of {folder} is known to belong to its study; run the study again")
         self.types: dict[str, str] = {row[0]: row[1] for row in self.rows("DESCRIBE runs")}
+        self.currency: str | None = self.manifest.get("currency")
+        self._keys = {key.replace(".", "_"): key for key in self.manifest["resolved"]}
+        self._values: dict[str, list[Any]] = {}
+        self._registered = itertools.count(1)
+
         declared = self.manifest["axes"]
         self.axes = [
             Axis(axis["name"], columns, axis.get("role") == "sample")
@@ -91,23 +100,65 @@ class Design:
             if axis.get("role") != "replicate"
             and (columns := tuple(name for name in axis["columns"] if name in self.types and name != "seed"))
         ]
-        self.columns = list(dict.fromkeys(column for axis in self.axes for column in axis.columns))
-        windows = [
+        repeating = [axis for axis in declared if axis.get("role") == "replicate"]
+        fleet = next((axis for axis in repeating if SITE in axis["columns"]), None)
+        self._windows = [
             column
-            for axis in declared
-            if axis.get("role") == "replicate" and axis["points"] > 1
+            for axis in repeating
+            if axis is not fleet and axis["points"] > 1
             for column in axis["columns"]
             if column != "seed"
         ]
-        self.replicates = [*windows, "seed"]
+        self.site_columns: list[str] = fleet["columns"] if fleet else []
+        """A fleet's `site_name`, and the keys that its table of sites sets. They are no axes."""
+        self.is_fleet = bool(fleet) and len(self.values(SITE)) > 1
+        """Whether the replicates are sites."""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for axis in self.axes for column in axis.columns))
+
+    @property
+    def replicates(self) -> list[str]:
         """The columns that runs are paired by. The first tells independent replicates apart."""
-        self.replicate = "window" if windows else "seed"
-        self.is_one_period = bool(self.manifest.get("measured")) and not windows
+        return [*[SITE] * self.is_fleet, *self._windows, "seed"]
+
+    @property
+    def replicate(self) -> str:
+        return "site" if self.is_fleet else "window" if self._windows else "seed"
+
+    def asked(self, by: str | Sequence[str] | None, where: Mapping[str, Any] | None) -> "Design":
+        """The design for a question. If that names a fleet's site, each site has its own windows or seeds as replicates."""
+        names = [*([by] if isinstance(by, str) else by or ()), *(where if isinstance(where, Mapping) else ())]
+        if not self.site_columns or SITE not in (name.replace(".", "_") for name in names):
+            return self
+        each = copy.copy(self)
+        each.axes, each.is_fleet = [Axis(self.key(SITE), (SITE,), False), *self.axes], False
+        return each
+
+    @property
+    def is_one_period(self) -> bool:
         """Whether all replicates share one measured period."""
-        self.currency: str | None = self.manifest.get("currency")
-        self._keys = {key.replace(".", "_"): key for key in self.manifest["resolved"]}
-        self._values: dict[str, list[Any]] = {}
-        self._registered = 0
+        return bool(self.manifest.get("measured")) and self.replicate == "seed"
+
+    @property
+    def seeds_repeat_data(self) -> bool:
+        """Whether the replicates are seeds, and some site is measured, so that they may change nothing."""
+        is_measured = any(each["key"] in ("site.load", "site.pv") for each in self.manifest["data"])
+        return self.is_one_period or (is_measured and self.replicate == "seed")
+
+    def is_repeated(self, spread: Any, mean: Any) -> Any:
+        """Where seeds change nothing on measured data. They are then one replicate, which gives no interval."""
+        return self.seeds_repeat_data & (np.asarray(spread) <= _ROUNDING * np.abs(np.asarray(mean)))
+
+    @property
+    def more_replicates(self) -> str:
+        """The advice where there are too few. On measured data, seeds tell nothing of other weather or homes."""
+        if self.is_fleet:
+            return "add sites"
+        if self.seeds_repeat_data:
+            return "add windows under [sweep]" + ", or run a fleet of sites" * (not self.site_columns)
+        return f"add {'windows' if self._windows else 'seeds or windows'} under [sweep]"
 
     def _execute(self, statement: str) -> duckdb.DuckDBPyConnection:
         try:
@@ -123,8 +174,7 @@ class Design:
 
     def register(self, table: pd.DataFrame) -> str:
         """A name by which queries can read a table."""
-        self._registered += 1
-        self._connection.register(name := f"listed_{self._registered}", table)
+        self._connection.register(name := f"listed_{next(self._registered)}", table)
         return name
 
     def units(self, table: str = "runs") -> dict[str, str]:
@@ -238,9 +288,8 @@ class Design:
 
     def apart(self, columns: Sequence[str], metric: str | None, where: Mapping[str, Any] | None) -> list[str]:
         """The columns, with the plant before them if the metric would be another quantity on each."""
-        is_needed = (
-            metric is None and self.minimised.is_mixed and PLANT not in [*columns, *self.chosen(where)]
-        )
+        is_mixed = metric is None and self.minimised.is_mixed and PLANT in self.columns
+        is_needed = is_mixed and PLANT not in [*columns, *self.chosen(where)]
         return [*[PLANT] * is_needed, *columns]
 
     def metric_notes(self, metric: str | None, subject: str) -> list[str]:
@@ -255,6 +304,8 @@ class Design:
             return column
         if column in self.replicates:
             raise ResultsError(f"{name} is what runs are paired by; choose another axis")
+        if column in self.site_columns:
+            raise ResultsError(f"{name} belongs to each site, and is no axis; choose sites by {SITE}")
         if not self.columns:
             raise ResultsError(
                 f"{name} is not an axis of {self.folder}, which has none; add it under [sweep]"

@@ -13,7 +13,7 @@ import pandas as pd
 from results.errors import ResultsError
 from results.statistics.alike.selection import select
 from results.statistics.design import CONTROLLER, Answer, Design
-from results.statistics.intervals import t_factor
+from results.statistics.intervals import Array, ratio_interval, t_factor
 from results.statistics.objective import COST
 from results.store.sql import identifier, listed
 
@@ -84,16 +84,19 @@ def per_replicate(
     partners: Sequence[str] = (),
     along: str = CONTROLLER,
     totals: Mapping[str, str] | None = None,
+    within: Sequence[str] = (),
 ) -> Replicates:
     """The mean of each expression in `values`, for each replicate and each value of `by`.
 
     Runs that lack the first value are left out, and the values of `by` average the same settings and replicates.
     If they cannot all do so, those that differ in `along` alone still do. `totals` are as for `beside`.
+    The columns `within` divide a replicate further, as into a site's windows.
     """
     valid = f"status = 'ok' AND isfinite({next(iter(values.values()))})"
     chosen = select(design, by, valid, where, beside(design, partners, totals), along)
     averages = ", ".join(f"{chosen.mean(value)} AS {identifier(name)}" for name, value in values.items())
-    sql = f"SELECT {listed([*by, design.replicates[0]])}, {averages}\n  FROM {chosen.source}\n  GROUP BY ALL"
+    keys = listed([*by, design.replicates[0], *within])
+    sql = f"SELECT {keys}, {averages}\n  FROM {chosen.source}\n  GROUP BY ALL"
     return Replicates(sql, chosen.notes)
 
 
@@ -116,6 +119,7 @@ def over_replicates(
     for name in names:
         mean = found[name].astype(float)
         reach = factor * found[f"{name}_standard_error"].to_numpy(float, na_value=np.nan)
+        reach[design.is_repeated(reach, mean)] = np.nan
         least, most = (0, 1) if name.endswith("_rate") else (None, None)
         columns[name] = mean
         columns[f"{name}_low"], columns[f"{name}_high"] = (
@@ -124,6 +128,14 @@ def over_replicates(
         )
     table = pd.DataFrame(columns | {"replicates": found["replicates"]})
     return Answer(design.in_order(table, by), sql, [*gap_notes(design), *replicates.notes])
+
+
+def share_interval(design: Design, moments: pd.DataFrame) -> tuple[Array, Array]:
+    """For a ratio of two means over the replicates. The columns are the arguments of `ratio_interval`."""
+    columns = moments.to_numpy(float, na_value=np.nan).T
+    is_repeated = design.is_repeated(np.sqrt(columns[2:4]), columns[:2]).all(axis=0)
+    low, high = np.where(is_repeated, np.nan, ratio_interval(*columns))
+    return low, high
 
 
 def means(

@@ -88,7 +88,7 @@ class MeasureGrid:
     """(cells, columns)"""
     runs: pd.DataFrame
     places: Codes
-    """(cells, replicates, seeds within a window): each run's row in `runs`, or −1 if there is no such run."""
+    """(cells, replicates, windows and seeds within one): each run's row in `runs`, or −1 if there is none."""
     replicates: pd.Index
     sql: str
 
@@ -144,7 +144,10 @@ def measure_grid_of(
     first, cell = distinct(codes)
     single = np.zeros_like(cell)
     replicate, labels = pd.factorize(runs[replicates[0]], sort=True) if replicates else (single, pd.Index([]))
-    within = pd.factorize(runs["seed"], sort=True)[0] if len(replicates) > 1 else single
+    within = single
+    if len(replicates) > 1:  # counted within each replicate, as sites need not have the same windows
+        slots = numbered(np.column_stack([pd.factorize(runs[name], sort=True)[0] for name in replicates]))
+        within = slots - pd.Series(slots).groupby(replicate).transform("min").to_numpy()
     places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1)
     places[cell, replicate, within] = np.arange(len(runs))
     return MeasureGrid(columns, [levels for _, levels in coded], codes[first], runs, places, labels, sql)

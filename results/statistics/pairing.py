@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from results.errors import ResultsError
-from results.statistics.design import Design, spelled
+from results.statistics.design import SITE, Design, spelled
 from results.statistics.measure_grid import LACKING, Codes, MeasureGrid, agreeing, distinct
 
 NO_PARTNER = -1
@@ -42,6 +42,8 @@ def pair_cells(
     """`baseline` and `where` are from `Design.chosen`."""
     if not baseline:
         raise ResultsError("the baseline is empty; name a value of an axis, such as controller_kind=idle")
+    if SITE in baseline and SITE in design.site_columns:
+        raise ResultsError(f"{SITE} is what runs are paired by; choose another axis")
     fixed = grid.indices(list(baseline))
     agrees = grid.codes[:, fixed] == [grid.code(*item) for item in baseline.items()]
     differs = (~agrees & (grid.codes[:, fixed] != LACKING)).any(axis=1)

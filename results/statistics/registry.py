@@ -28,17 +28,20 @@ ANALYSES = {
 def answer(folder: Path, analysis: str, **arguments: Any) -> Answer:
     from results.statistics.design import Design
     from results.statistics.notices import Scope, notices
+    from results.statistics.notices.replicates import repeated_seeds, sites_as_axes, sites_left_out
     from results.statistics.notices.unequal_terms import unequal_terms
 
     def ask() -> Answer:
-        design = Design(folder)
+        design = Design(folder).asked(arguments.get("by"), arguments.get("where"))
         found = resolve_name(ANALYSES[analysis])(design, **arguments)
         if analysis == "compare":
             found.notes.extend(notices(design, Scope.of(design, **arguments)))
         elif analysis in ("means", "captured_saving"):
             scope = Scope.of(design, by=arguments.get("by"), where=arguments.get("where"))
-            found.notes.extend(unequal_terms(design, scope))
-        found.notes.extend(design.stray_notes)
+            found.notes.extend([*unequal_terms(design, scope), *sites_as_axes(design, scope)])
+        if analysis not in ("compare", "payback", "enough_scenarios"):  # which say so themselves
+            found.notes.extend(repeated_seeds(design, found.table))
+        found.notes.extend([*sites_left_out(design), *design.stray_notes])
         return found
 
     found = rereading(folder, ask)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from results.statistics.alike.notes import NOT_COMPARABLE, SET_ASIDE
 from results.statistics.alike.selection import select
-from results.statistics.design import Answer, Design
+from results.statistics.design import SITE, Answer, Design
 from results.statistics.objective import OBJECTIVE
 from results.store.sql import identifier
 
@@ -31,8 +31,15 @@ def run_summary(design: Design) -> Answer:
         having = [f"{identifier(name)} IS NOT NULL" for name in by]
         chosen = select(design, by, "status = 'ok'", having)
         notes.update({name: chosen.notes for name in by if chosen.notes})
-        selected = [*map(identifier, by), "count(*)", *map(chosen.mean, measures)]
-        return design.rows(f"SELECT {', '.join(selected)} FROM {chosen.source} GROUP BY ALL ORDER BY ALL")
+        keys = list(map(identifier, by))
+        # Every site weighs the same, also one that lacks some runs.
+        within = [*keys, *[SITE] * design.is_fleet, "count(*) AS runs"]
+        within += [f"{chosen.mean(name)} AS {name}" for name in measures]
+        selected = [*keys, "coalesce(sum(runs), 0)", *(f"avg({name})" for name in measures)]
+        return design.rows(
+            f"SELECT {', '.join(selected)} FROM (SELECT {', '.join(within)} FROM {chosen.source} GROUP BY ALL)\n"
+            "GROUP BY ALL ORDER BY ALL"
+        )
 
     for column in design.columns:
         if len(design.values(column)) <= MOST_VALUES:

@@ -10,10 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from results import ResultsError
-from results.statistics.registry import answer
+from results.store.atomic import rereading
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
@@ -41,11 +39,13 @@ def next_count(count: int, half_width: float, goal: float, is_first: bool) -> in
 
 
 def widest(folder: Path, goal: Precision) -> float:
-    """The largest half width in the goal's comparison; NaN if a row has no interval."""
-    table = answer(
-        folder, "compare", baseline=goal.baseline, metric=goal.metric, by=goal.by, where=goal.where
-    ).table
-    return float(np.max((table["ci_high"] - table["ci_low"]).to_numpy() / 2))
+    """The largest half width in the goal's comparison; 0 if seeds change nothing, and NaN if a row has none."""
+    from results.statistics.comparison import widest_half_width
+    from results.statistics.design import Design
+
+    return rereading(
+        folder, lambda: widest_half_width(Design(folder), goal.baseline, goal.metric, goal.by, goal.where)
+    )
 
 
 def rounds(plan: Plan, folder: Path, tell: Callable[[str], object]) -> Iterator[Plan]:
@@ -66,6 +66,12 @@ def rounds(plan: Plan, folder: Path, tell: Callable[[str], object]) -> Iterator[
         if math.isnan(half_width):
             tell(
                 f"no seeds are added, as runs failed or lack {goal.metric}, and a difference has no interval"
+            )
+            return
+        if not half_width:
+            tell(
+                f"no seeds are added, as they do not change the difference in {goal.metric}; "
+                "for an interval, take windows or a fleet of sites in their place"
             )
             return
         wanted = next_count(count, half_width, goal.half_width, count == len(seeds.points))

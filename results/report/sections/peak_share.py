@@ -9,8 +9,7 @@ from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, lin
 from results.report.section import Section
 from results.report.wording import name_of, setting_names
 from results.statistics.design import Answer
-from results.statistics.intervals import ratio_interval
-from results.statistics.means import gap_notes, per_replicate
+from results.statistics.means import gap_notes, per_replicate, share_interval
 from results.store.sql import listed
 
 _SCALE, _SHARE = "forecast_error_scale", "share_beside_peaks"
@@ -58,7 +57,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     found = design.in_order(design.frame(sql), by)
     if (found := found[found["added_cost"] > _ROUNDING]).empty:
         return
-    low, high = ratio_interval(*(numbers(found, name) for name in _MOMENTS))
+    low, high = share_interval(design, found[list(_MOMENTS)])
     share = found["added_beside_peaks"] / found["added_cost"]
     table = found[[*by, "added_cost", "added_beside_peaks"]].assign(
         **{_SHARE: share, f"{_SHARE}_low": low, f"{_SHARE}_high": high}, replicates=found["replicates"]

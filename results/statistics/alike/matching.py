@@ -5,7 +5,8 @@ A run counts only if every other row has a run of the same replicate that agrees
 row that lacks a hidden key agrees with all its values, and a row with no successful run constrains nothing.
 
 If that leaves nothing, the table is divided along its first columns until each part has something in common.
-Rows that still differ in the last column alone are then matched as far as they can be.
+Rows that still differ in the last column alone are then matched as far as they can be. A fleet's sites that are
+kept apart are always divided, so that a failure at one does not change the figures of another.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from results.statistics.alike import notes as words
-from results.statistics.design import CONTROLLER, Design
+from results.statistics.design import CONTROLLER, SITE, Design
 from results.statistics.intervals import Array
 from results.statistics.measure_grid import LACKING, Codes, Mask, MeasureGrid, agreeing, distinct, numbered
 
@@ -47,7 +48,8 @@ def alike(
 
     `last` is the column of `by` along which rows matter most to be comparable.
     """
-    by = sorted(by, key=lambda name: name == last)
+    least = int(SITE in by and SITE in design.site_columns)
+    by = sorted(by, key=lambda name: (name != SITE, name == last))
     shape, valid = valid.shape, valid.reshape(len(valid), -1 if len(valid) else 0)
     rows = numbered(codes[:, grid.indices(by)])
     if len(np.unique(rows[valid.any(axis=1)])) < 2:
@@ -55,7 +57,7 @@ def alike(
     hidden, notes = _hidden(design, grid, codes, rows, by, valid)
     settings = _settings(grid, codes, rows, by, hidden)
 
-    for depth in range(len(by)):
+    for depth in range(least, max(len(by), least + 1)):
         parts = numbered(codes[:, grid.indices(by[:depth])])
         kept = _Matches(settings, rows, parts).common(valid)
         if not len(bare := np.setdiff1d(rows[valid.any(axis=1)], rows[kept.any(axis=1)])):
@@ -68,12 +70,12 @@ def alike(
 
     if (valid & ~kept).any():
         notes.append(words.set_aside(design, grid, codes, hidden, valid, kept, noun))
-    if depth:
+    if depth > least:
         notes.append(words.divided(design, by[:depth]))
     if len(apart):
         leaders = np.unique(rows, return_index=True)[1][np.sort(apart)]
         notes.append(words.apart(design, grid, codes[leaders], by))
-    return Alike(_weights(settings, rows, kept).reshape(shape), notes, not depth and not len(apart))
+    return Alike(_weights(settings, rows, kept).reshape(shape), notes, depth == least and not len(apart))
 
 
 def _hidden(

@@ -66,6 +66,7 @@ def grid_deviation(
     matched = alike(design, grid, pairs.codes, ~np.isnan(measured[_MEASURES[-1]]), columns, noun="pairs")
     for name, values in measured.items():
         mean, reach, count = t_interval(group_means(values, matched.weights * ~np.isnan(values), groups))
+        reach[design.is_repeated(reach, mean)] = np.nan
         table[name], table[f"{name}_low"], table[f"{name}_high"] = mean, mean - reach, mean + reach
     notes = pairs.notes + lost_pairs(
         design, grid, pairs, measured[_MEASURES[-1]], "steps in common with its partner"

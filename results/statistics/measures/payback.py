@@ -4,6 +4,8 @@ A year's saving is 365 · Σ saving / Σ days over the replicates, a ratio of su
 give that year's saving. Its cycles are found likewise. The intervals are from the jackknife over the replicates.
 For the saving in periods of one length that is Student's interval, and for the net present value it allows for a
 battery that saves more being worn out sooner.
+
+In a fleet, each site has its own saving, investment, life and net present value, and a row holds their means.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,9 +16,9 @@ import pandas as pd
 
 from results.errors import ResultsError
 from results.statistics.comparison import ONE_PERIOD
-from results.statistics.design import CONTROLLER, Answer, Design
+from results.statistics.design import CONTROLLER, SITE, Answer, Design
 from results.statistics.economics import CAPACITY, DAYS_A_YEAR, SIZES, Economics
-from results.statistics.intervals import Array, jackknife_half_width
+from results.statistics.intervals import Array, jackknife_half_width, ratio_interval, t_factor
 from results.statistics.means import IDLE, gap_notes, per_replicate, unpartnered
 from results.statistics.notices import Scope
 from results.statistics.notices.annualising import caveats, season_notes, times_covered
@@ -79,16 +81,22 @@ def paybacks(design: Design, columns: Sequence[str], where: Mapping[str, Any] | 
         "days": "site_days",
         "investment": economics.investment_sql(design),
     }
-    replicates = per_replicate(design, values, columns, conditions, (IDLE,), totals={PRORATED: cost})
+    within = design.replicates[1:2] if design.is_fleet else []
+    replicates = per_replicate(
+        design, values, columns, conditions, (IDLE,), totals={PRORATED: cost}, within=within
+    )
     each = design.frame(f"{replicates.sql} ORDER BY ALL")
-    rows = each.groupby(list(columns), dropna=False, sort=False).ngroup().to_numpy(np.int64)
-    covered = times_covered(rows, each.get(_START), each["days"].to_numpy(float))
-    labels = each.loc[~pd.Series(rows).duplicated(), list(columns)].reset_index(drop=True)
+    keys = [*columns, *[SITE] * design.is_fleet]
+    rows = each.groupby(keys, dropna=False, sort=False).ngroup().to_numpy(np.int64)
+    covered, coverage = _coverages(each, rows)
+    labels = each.loc[~pd.Series(rows).duplicated(), keys].reset_index(drop=True)
     table = labels.assign(
-        **_estimates(economics, each, rows, design.is_one_period),
-        covered_days=np.count_nonzero(covered, axis=1),
+        **_estimates(economics, each, rows, design.seeds_repeat_data),
+        covered_days=np.count_nonzero(covered, axis=1)[coverage],
         replicates=np.bincount(rows),
     )
+    if design.is_fleet:
+        table = _over_sites(table, columns)
 
     notes = [*season_notes(covered), *(caveat.note for caveat in caveats(design, conditions))]
     notes += [*_interval_notes(design, table), *gap_notes(design), *replicates.notes]
@@ -101,8 +109,16 @@ def paybacks(design: Design, columns: Sequence[str], where: Mapping[str, Any] | 
     return Answer(design.in_order(table, columns), replicates.sql, notes)
 
 
+def _coverages(each: pd.DataFrame, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`times_covered` for each distinct set of periods, of which a large fleet has few, and which each row has."""
+    periods = pd.util.hash_pandas_object(each.filter([_START, "days"]), index=False).groupby(rows).sum()
+    _, first, coverage = np.unique(periods, return_index=True, return_inverse=True)
+    some = each[is_first := np.isin(rows, first)]
+    return times_covered(coverage[rows[is_first]], some.get(_START), some["days"].to_numpy(float)), coverage
+
+
 def _estimates(
-    economics: Economics, each: pd.DataFrame, rows: np.ndarray, is_one_period: bool
+    economics: Economics, each: pd.DataFrame, rows: np.ndarray, seeds_repeat_data: bool
 ) -> dict[str, Any]:
     """`each` holds the replicates, and `rows` says which row of the answer each belongs to."""
 
@@ -119,12 +135,47 @@ def _estimates(
         *(total[rows] - one for total, one in zip(sums, own, strict=True))
     )
     saving_reach, worth_reach = (jackknife_half_width(left, rows) for left in (saving_without, worth_without))
-    if is_one_period:  # seeds that change nothing are a single replicate
+    if seeds_repeat_data:  # seeds that change nothing are a single replicate
         is_single = saving_reach < _ROUNDING
         saving_reach[is_single] = worth_reach[is_single] = np.nan
 
     investment = each["investment"].groupby(rows).mean().to_numpy(float)
-    years, npv = _years_to_repay(investment, saving), worth - investment
+    return _columns(saving, saving_reach, investment, life, worth - investment, worth_reach)
+
+
+def _over_sites(sites: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """From a row for each site. The payback is the fleet's: all its investment over all its saving."""
+    rows = sites.groupby(list(columns), dropna=False, sort=False)
+    figures = ["annual_saving", "investment", "npv"]
+    count = rows.size().to_numpy()
+    saving, investment, npv = rows[figures].mean(skipna=False).to_numpy(float).T
+    saving_variance, investment_variance, npv_variance = rows[figures].var(skipna=False).to_numpy(float).T
+    saving_reach, npv_reach = t_factor(count - 1) * np.sqrt(np.array([saving_variance, npv_variance]) / count)
+    life = rows["life_years"].mean(skipna=False).to_numpy(float)
+    found = _columns(saving, saving_reach, investment, life, npv, npv_reach)
+
+    # A site with a larger battery pays more and saves more, so the payback is surer than either.
+    products = (sites["annual_saving"] - rows["annual_saving"].transform("mean")) * sites["investment"]
+    covariance = products.groupby(rows.ngroup()).sum().to_numpy(float) / np.maximum(count - 1, 1)
+    least, most = ratio_interval(saving, investment, saving_variance, investment_variance, covariance, count)
+    found["payback_years_low"] = _years_to_repay(np.ones(len(count)), most)
+    found["payback_years_high"] = _years_to_repay(np.ones(len(count)), least)
+    return (
+        rows.head(1)[list(columns)]
+        .reset_index(drop=True)
+        .assign(
+            **found,
+            sites_paying_back=rows["pays_back"].sum().to_numpy(int),
+            covered_days=rows["covered_days"].min().to_numpy(),
+            replicates=count,
+        )
+    )
+
+
+def _columns(
+    saving: Array, saving_reach: Array, investment: Array, life: Array, npv: Array, npv_reach: Array
+) -> dict[str, Any]:
+    years = _years_to_repay(investment, saving)
     return {
         "annual_saving": saving,
         "annual_saving_low": saving - saving_reach,
@@ -136,8 +187,8 @@ def _estimates(
         "life_years": life,
         "pays_back": pd.Series(years <= life, dtype="boolean").mask(np.isnan(years + life)),
         "npv": npv,
-        "npv_low": npv - worth_reach,
-        "npv_high": npv + worth_reach,
+        "npv_low": npv - npv_reach,
+        "npv_high": npv + npv_reach,
     }
 
 
@@ -151,9 +202,8 @@ def _interval_notes(design: Design, table: pd.DataFrame) -> list[str]:
     is_single = table["annual_saving_low"].isna()
     notes = [ONE_PERIOD] * bool(design.is_one_period and not is_single.all())
     if is_single.any():
-        cure = "windows" if design.is_one_period else "seeds or windows"
         notes.append(
             f"{is_single.sum():,} of the rows rest on a single replicate, which gives no interval; "
-            f"add {cure} under [sweep]"
+            f"{design.more_replicates}"
         )
     return notes

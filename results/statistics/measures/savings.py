@@ -11,8 +11,7 @@ import numpy as np
 
 from results.errors import ResultsError
 from results.statistics.design import CONTROLLER, Answer, Design
-from results.statistics.intervals import ratio_interval
-from results.statistics.means import HINDSIGHT, IDLE, gap_notes, judged, per_replicate, unpartnered
+from results.statistics.means import HINDSIGHT, IDLE, gap_notes, judged, per_replicate, share_interval, unpartnered
 from results.store.sql import listed
 
 _ROUNDING = 1e-9
@@ -61,7 +60,7 @@ def saving_shares(
         "FROM each_replicate GROUP BY ALL ORDER BY ALL"
     )
     found = design.frame(sql).query("replicates > 0")
-    low, high = ratio_interval(*(found[name].to_numpy(float, na_value=np.nan) for name in _MOMENTS))
+    low, high = share_interval(design, found[list(_MOMENTS)])
     shares = found.assign(ci_low=low, ci_high=high)
     shares.loc[found["possible_saving"] <= _ROUNDING, ["captured", "ci_low", "ci_high"]] = np.nan
     table = shares[[*columns, "captured", "ci_low", "ci_high", "saving", "possible_saving", "replicates"]]

@@ -61,6 +61,10 @@ def enough_scenarios(
     by_count = np.full((len(leading), len(counts), values.shape[1]), np.nan)
     by_count[groups[first], codes[first, index]] = group_means(values, matched.weights, points)
 
+    # Seeds that change nothing count once, or every difference would pass for significant.
+    mean, reach, _ = t_interval(by_count)
+    is_repeated = (design.is_repeated(reach, mean) | np.isnan(mean)).all(axis=1)
+    by_count[is_repeated, :, 0], by_count[is_repeated, :, 1:] = mean[is_repeated], np.nan
     chosen = {
         group: choice for group, rows in enumerate(by_count) if (choice := _choose(rows, counts, tolerance))
     }
@@ -68,7 +72,7 @@ def enough_scenarios(
     table = labels.join(pd.DataFrame(chosen.values(), columns=_COLUMNS))
     notes += matched.notes
     if (table["pairs"] < 2).any():
-        notes.append("a single replicate cannot show that fewer scenarios do as well; add seeds or windows")
+        notes.append(f"a single replicate cannot show that fewer scenarios do as well; {design.more_replicates}")
     return Answer(design.in_order(table, columns), grid.sql, notes)
 
 

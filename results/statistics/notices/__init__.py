@@ -10,6 +10,7 @@ from results.statistics.design import Design
 from results.statistics.notices.comfort import cost_beside_comfort
 from results.statistics.notices.fallbacks import frequent_fallbacks
 from results.statistics.notices.flat_axes import flat_axes
+from results.statistics.notices.replicates import sites_as_axes
 from results.statistics.notices.scope import Scope
 from results.statistics.notices.stored_energy import unsettled_energy
 from results.statistics.notices.unequal_terms import unequal_terms
@@ -22,6 +23,7 @@ NOTICES: tuple[Callable[[Design, Scope], Iterable[str]], ...] = (
     cost_beside_comfort,
     frequent_fallbacks,
     flat_axes,
+    sites_as_axes,
 )
 
 

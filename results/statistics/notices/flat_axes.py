@@ -22,9 +22,10 @@ WHERE points > 1 ORDER BY ALL"""
 
 def flat_axes(design: Design, scope: Scope) -> Iterator[str]:
     flat: dict[str, list[str]] = {}
+    # One replicate shows most axes to matter, at a fraction of the work.
+    [values] = design.rows(f"SELECT {listed(design.replicates)} FROM runs ORDER BY ALL LIMIT 1")
+    first = equal_to(dict(zip(design.replicates, values, strict=True)))
     for name, moving in _directions(design, {*scope.by, *scope.baseline}).items():
-        # One replicate shows most axes to matter, at a fraction of the work.
-        first = equal_to({column: design.values(column)[0] for column in design.replicates})
         tried = _verdicts(design, moving, [scope.condition, *first])
         if design.has_gaps or tried["is_flat"].any():
             for whom in _for_whom(_verdicts(design, moving, [scope.condition])):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from results.statistics.circumstances import circumstances
 from results.statistics.comparison import Comparison
 from results.statistics.design import CONTROLLER, Design
 from results.statistics.means import IDLE, means
@@ -93,7 +94,8 @@ def _differences(design: Design, scope: Scope, owed: str) -> Iterator[pd.DataFra
         return
     if CONTROLLER in design.columns and len(kinds := design.values(CONTROLLER)) > 1:
         yield _from_baseline(design, scope, {CONTROLLER: IDLE if IDLE in kinds else kinds[0]}, owed)
-    for column in (name for name in design.columns if name != _SETTLE):
+    passed_over = {_SETTLE, *circumstances(design)}
+    for column in (name for name in design.columns if name not in passed_over):
         yield _along(design, column, owed)
 
 
