@@ -54,6 +54,7 @@ def effects(outline: Outline, replicates: pd.DataFrame, methods: list[str], colu
             .to_numpy(float)
         )
         mean, reach, _ = t_interval(difference(grid, grid[0]))
+        reach[design.is_repeated(reach, mean)] = np.nan
         others = range(1, len(levels))
         compared = list(others[-1:] if design.is_numeric(column) else others[:_MOST_NAMED])
         is_significant = bool((np.abs(mean) > reach)[compared].any())

@@ -21,7 +21,8 @@ DAYS = 2
 def comparable(outline: Outline) -> pd.DataFrame:
     """The featured run, and then the others on its plant, site and replicate, the most alike first.
 
-    Of those whose forecast errs, it is the cheapest with the controller and the source that most runs have.
+    Of those whose forecast errs, it is the cheapest with the controller and the source that most runs have,
+    at the first site and period.
     """
     design = outline.design
     if not design.units("examples"):
@@ -31,11 +32,12 @@ def comparable(outline: Outline) -> pd.DataFrame:
     columns = list(dict.fromkeys(["run_id", CONTROLLER, *situation, *design.columns]))
     method = [name for name in (CONTROLLER, "forecast_source") if name in design.types]
     uses = f"count(*) OVER (PARTITION BY {listed(method)})"
+    places = "".join(f"{listed([name])}, " for name in [*outline.circumstances, *design.replicates[:-1]])
     runs = design.frame(
         f"SELECT {listed(columns)} FROM (SELECT *, {uses} AS uses FROM runs WHERE status = 'ok')\n"
         "WHERE run_id IN (SELECT run_id FROM examples)\n"
         f"ORDER BY crps_kw > 0 DESC NULLS LAST, {CONTROLLER} = 'idle', {PLANT}, uses DESC, "
-        f"{design.minimised.sql}, run_id"
+        f"{places}{design.minimised.sql}, run_id"
     )
     if runs.empty:
         return runs

@@ -12,6 +12,7 @@ import pandas as pd
 from results.errors import ResultsError
 from results.figures.curves import Line
 from results.report.wording import UNSCALED, capitalised, counted, in_words, name_of, value_name
+from results.statistics.circumstances import circumstances, names_site_or_period
 from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying_to, plain
 from results.statistics.means import HINDSIGHT, IDLE, judged, unpartnered
 from results.statistics.objective import COST, PLANT
@@ -40,9 +41,13 @@ class Outline:
         self.sampled = [column for axis in design.axes if axis.sampled for column in axis.columns]
         self.varied = [column for column in design.columns if len(design.values(column)) > 1]
         self.gridded = [column for column in self.varied if column not in self.sampled]
+        self.circumstances = circumstances(design)
+        """The axis columns that go with a site or a period. They are kept apart or averaged, but never ranked."""
         situations = [column for column in self.gridded if column.startswith(("site_", "plant_"))]
-        apart = situations if len(situations) < len(self.varied) else []
-        self.plants = self.widened([PLANT] * (PLANT in self.varied), apart, _MOST_SITUATIONS)
+        has_methods = not set(self.varied) <= {*situations, *self.circumstances}
+        has_choices = not set(self.varied) <= set(self.circumstances)
+        apart = [name for name in situations if has_methods or (has_choices and name in self.circumstances)]
+        self.plants = self.situations(apart, _MOST_SITUATIONS)
         """What tells plants and sites apart, if there are few."""
         self.kinds = [*self.plants, *[CONTROLLER] * (CONTROLLER in design.columns)]
         """The columns that nothing is averaged over."""
@@ -79,6 +84,32 @@ class Outline:
                 chosen.append(column)
         return chosen
 
+    def situations(self, candidates: Sequence[str], most: int) -> list[str]:
+        """The plant, and as many of the candidates as keep the combinations few.
+
+        Sites are kept apart however many they are, if listed cases try other settings at one than at another.
+        """
+        chosen = [PLANT] * (PLANT in self.varied)
+        for axis in (axis for axis in self.design.axes if not axis.sampled):
+            given = [name for name in axis.columns if name in self.circumstances]
+            rest = [name for name in axis.columns if name in self.varied and name not in (*given, PLANT)]
+            if given and rest and not self._is_crossed(given, rest):
+                chosen += given
+        for column in (name for name in candidates if name not in chosen):
+            together = [name for name in self.axis_of(column).columns if name in self.circumstances]
+            more = together if column in together else [column]
+            if self.count([*chosen, *more]) <= most:
+                chosen += more
+        return chosen
+
+    def _is_crossed(self, first: Sequence[str], second: Sequence[str]) -> bool:
+        points = self.design.frame(f"SELECT DISTINCT {listed([*first, *second])} FROM runs")
+        return len(points) == len(points.drop_duplicates(first)) * len(points.drop_duplicates(second))
+
+    def follows_site(self, column: str) -> bool:
+        """Whether listed cases give each site its own value. A curve along it would show the sites' differences."""
+        return column in self.circumstances and not names_site_or_period(column)
+
     def siblings(self, columns: Sequence[str]) -> list[str]:
         """The other columns of their axes, such as the rest of a listed case."""
         found = dict.fromkeys(name for column in columns for name in self.design.siblings(column))
@@ -95,7 +126,13 @@ class Outline:
         named = [name for name in listed_columns if not self.design.is_numeric(name) or name == PERFECT_STEPS]
         in_cases = [self.axis_of(name).columns for name in named if len(self.axis_of(name).columns) > 1]
         cases = [name for columns in in_cases for name in columns]
+        cases, named = ([name for name in some if name not in self.circumstances] for some in (cases, named))
         return self.widened(self.widened(self.kinds, cases, _MOST_CASES), named, _MOST_METHODS)
+
+    def setting(self, row: pd.Series) -> dict[str, Any]:
+        """A row of the ranking as a baseline, on whichever plant."""
+        own = [name for name in self.methods if name not in self.plants]
+        return {name: plain(row[name]) for name in own if pd.notna(row[name])}
 
     @cached_property
     def partners(self) -> tuple[str, ...]:

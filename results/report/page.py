@@ -11,7 +11,7 @@ from results.report.outline import Outline
 from results.report.section import Section
 from results.report.tables import MOST_ROWS, columns_of
 from results.report.wording import capitalised, counted, in_words
-from results.statistics.design import Design
+from results.statistics.design import SITE, Design
 from results.statistics.notices import notices
 
 _MOST_OPEN_ROWS = 30
@@ -21,8 +21,26 @@ def _data_url(panel: Panel) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(panel)).decode()
 
 
+def _most_at_a_site(design: Design, column: str) -> int:
+    return design.rows(
+        f"SELECT max(found) FROM (SELECT count(DISTINCT {column}) AS found FROM runs GROUP BY {SITE})"
+    )[0][0]
+
+
 def _summary(design: Design) -> str:
     replicates = counted(len(design.values(design.replicates[0])), design.replicate)
+    if design.is_fleet:
+        within = (
+            {"window": design.replicates[1], "seed": "seed"}
+            if len(design.replicates) > 2
+            else {"seed": "seed"}
+        )
+        counts = [
+            counted(count, noun)
+            for noun, name in within.items()
+            if (count := _most_at_a_site(design, name)) > 1
+        ]
+        replicates += f" with {in_words(counts)} each" * bool(counts)
     data = "measured data" if design.manifest.get("measured") else "synthetic data"
     runs = counted(sum(design.counts), "run") + f" of {design.manifest['planned_runs']:,} planned" * bool(
         design.unfinished

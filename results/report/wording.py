@@ -34,6 +34,7 @@ _NAMES = {
     "life_years": "life",
     "covered_days": "days covered",
     "run_id": "run",
+    "site_name": "site",
 }
 _CAPITALS = {"crps", "mae", "rmse", "pv", "chp", "z", "soc", "sd", "npv"}
 _COUNTS = ("controller_scenarios", "controller_discard", "forecast_members", "forecast_perfect_steps")

@@ -109,7 +109,7 @@ class Design:
             for column in axis["columns"]
             if column != "seed"
         ]
-        self.site_columns: list[str] = fleet["columns"] if fleet else []
+        self.site_columns: list[str] = list(dict.fromkeys([SITE, *fleet["columns"]])) if fleet else []
         """A fleet's `site_name`, and the keys that its table of sites sets. They are no axes."""
         self.is_fleet = bool(fleet) and len(self.values(SITE)) > 1
         """Whether the replicates are sites."""

@@ -21,16 +21,17 @@ _MOST_TIMES = 120
 _MOST_SETTINGS = 5_000
 # Windows may differ in length. One that has ended keeps its total, so that a line ends at the mean cost.
 _SQL = """WITH numbered AS (
-  SELECT {columns}, steps.cost, count(*) OVER earlier AS step,
+  SELECT {columns}, {replicate}, steps.cost, count(*) OVER earlier AS step,
     epoch(max(time) OVER run - min(time) OVER run) / 3600 / nullif(count(*) OVER run - 1, 0) AS step_hours
   FROM steps JOIN (FROM {runs}) USING (run_id)
   WINDOW run AS (PARTITION BY run_id), earlier AS (PARTITION BY run_id ORDER BY time)),
 sized AS (
-  SELECT *, max(step) OVER setting AS steps, count(*) FILTER (step = 1) OVER setting AS replicates
+  SELECT *, max(step) OVER setting AS steps, count(DISTINCT {replicate}) OVER setting AS replicates,
+    count(*) FILTER (step = 1) OVER (PARTITION BY {columns}, {replicate}) AS runs
   FROM numbered WHERE step_hours IS NOT NULL WINDOW setting AS (PARTITION BY {columns})),
 spans AS (
   SELECT {columns}, replicates, step + (steps - step) % ceil(steps / {most}) AS last_step,
-    max(step_hours) AS step_hours, sum(cost) AS cost
+    max(step_hours) AS step_hours, sum(cost / runs) AS cost
   FROM sized GROUP BY ALL)
 SELECT {columns}, last_step * step_hours AS hours,
   sum(cost) OVER (PARTITION BY {columns} ORDER BY last_step) / replicates AS cost_so_far, replicates
@@ -58,7 +59,8 @@ def sections(outline: Outline) -> Iterator[Section]:
     wanted = pd.concat([chosen for *_, chosen in drawn]).drop_duplicates()
     either = "\n    OR ".join(_condition(row) for _, row in wanted.astype(object).iterrows())
     selected = select(design, columns, "status = 'ok'", [f"(\n    {either})"])
-    sql = _SQL.format(columns=listed(columns), runs=selected.source, most=_MOST_TIMES)
+    replicate = identifier(design.replicates[0])
+    sql = _SQL.format(columns=listed(columns), replicate=replicate, runs=selected.source, most=_MOST_TIMES)
     if (table := design.frame(sql)).empty:
         return
     found = {_condition(first[columns]): rows for first, rows in groups(table, columns)}
@@ -80,6 +82,8 @@ def sections(outline: Outline) -> Iterator[Section]:
     caption = f"Means over the {design.replicate}s. Within a panel, one key alone differs."
     if "site_days" in design.replicates:
         caption += " A window that has ended keeps its total."
+    elif "site_days" in design.site_columns:
+        caption += " A site whose period has ended keeps its total."
     caption = " ".join([caption, *dict.fromkeys(held)])
     answer = Answer(table, sql, gap_notes(design) + selected.notes)
     yield Section("cost_over_time", "Cost over time", caption, answer, panels)
@@ -89,6 +93,7 @@ def _contrasts(outline: Outline, settings: pd.DataFrame) -> list[tuple[str, pd.D
     """For each key of a method: first those with several values, and among them the choices by name."""
     is_numeric = outline.design.is_numeric
     keys = [name for name in outline.varied if name.startswith(("controller_", "forecast_"))]
+    keys = [name for name in keys if name not in outline.circumstances]
     found = [(key, contrast(settings, key, is_numeric(key))) for key in keys]
     found.sort(
         key=lambda item: (len(item[1]) < 3, not item[0].startswith("controller_"), is_numeric(item[0]))

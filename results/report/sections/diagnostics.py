@@ -61,9 +61,11 @@ def _across_leads(design: Design, forecasts: str, by: list[str], scope: str) -> 
     }
     within = ", ".join(f"{statistic} AS {name}" for name, statistic in statistics.items())
     selected = ", ".join([*[listed(by)] * bool(by), *(f"avg({name}) AS {name}" for name in statistics)])
+    replicate = listed(design.replicates[:1])
     sql = (
-        f"SELECT {selected} FROM (\n  SELECT {listed([*by, 'forecast_id'])}, {within}\n"
-        f"  FROM {forecasts} GROUP BY ALL)\nGROUP BY ALL"
+        f"SELECT {selected} FROM (\n  SELECT {replicate}, {selected} FROM (\n"
+        f"  SELECT {replicate}, {listed([*by, 'forecast_id'])}, {within}\n"
+        f"  FROM {forecasts} GROUP BY ALL) GROUP BY ALL)\nGROUP BY ALL"
     )
     caption = (
         "The mean and the standard deviation (SD) over a forecast's lead times, each averaged over the "
@@ -94,6 +96,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     if not known:
         return
     swept = [name for name in outline.gridded if name.startswith("forecast_") and name in known]
+    swept = [name for name in swept if name not in outline.circumstances]
     held = _instruments(design, swept)
     free = sorted((name for name in swept if name not in held), key=design.is_numeric)
     free = [name for name in outline.plants if name in known] + free

@@ -29,7 +29,7 @@ _MOST_PRICES = 4
 
 def sections(outline: Outline) -> Iterator[Section]:
     forecast = [column for column in outline.varied if column.startswith("forecast_")]
-    if forecast and outline.occurring(["crps_kw"]):
+    if set(forecast) - set(outline.circumstances) and outline.occurring(["crps_kw"]):
         yield from _against_crps(outline, forecast)
         yield from _price(outline, "mae_kw" if _SCALE in forecast else "crps_kw")
 

@@ -22,7 +22,9 @@ def sections(outline: Outline) -> Iterator[Section]:
     numeric = [
         name
         for name in outline.gridded
-        if design.is_numeric(name) and len(design.values(name)) >= _FEWEST_VALUES
+        if design.is_numeric(name)
+        and not outline.follows_site(name)
+        and len(design.values(name)) >= _FEWEST_VALUES
     ]
     crossed = [
         pair

@@ -43,16 +43,21 @@ class _Layout:
 
     def __init__(self, outline: Outline) -> None:
         design = outline.design
-        self.sizes = [name for name in kept_apart(design) if name in SIZES]
+        self.sizes = [
+            name for name in kept_apart(design) if name in SIZES and name not in outline.circumstances
+        ]
         beside = dict.fromkeys(name for size in self.sizes for name in outline.axis_of(size).columns)
         self.drawn_with = [name for name in beside if name in outline.sampled and name not in SIZES]
         """The other keys of a sample that holds a size."""
-        tied = design.tied_to(self.sizes, outline.siblings(self.sizes))
+        siblings = [name for name in outline.siblings(self.sizes) if name not in outline.circumstances]
+        tied = design.tied_to(self.sizes, siblings)
         self.batteries = [*self.sizes, *tied, *self.drawn_with]
         """What tells the points of a curve apart."""
         others = [name for name in outline.gridded if name not in (*self.batteries, *outline.unscaled)]
-        given = [name for name in others if name.startswith(("site_", "plant_"))]
-        self.situations = outline.widened([PLANT] * (PLANT in design.columns), given, MOST_PANELS)
+        given = [
+            name for name in others if name.startswith(("site_", "plant_")) or name in outline.circumstances
+        ]
+        self.situations = outline.situations(given, MOST_PANELS)
         self.methods = list(dict.fromkeys([CONTROLLER, *(name for name in others if name not in given)]))
         self.by = [*self.situations, *self.methods, *self.batteries]
 
@@ -83,10 +88,13 @@ def sections(outline: Outline) -> Iterator[Section]:
         outline.sentence(_finding(outline, layout, rows), by, first["situation"])
         for first, rows in situations[:MOST_PANELS]
         if rows["investment"].any() and rows["npv"].notna().all()
+        if not set(layout.drawn_with) & set(outline.circumstances)  # the best point would be the best site
     ]
     is_picked = bool(panels) and (len(layout.methods) > 1 or len(layout.sizes) > 1)
     picked = "The figure shows each controller at its best setting. " * is_picked
     caption = f"{_assumptions(Economics.of(design), outline.currency)} {picked}{outline.scope(by)}"
+    if design.is_fleet:
+        caption += " The figures are means over the sites, and the payback is all investment over all saving."
     shown = with_undrawn(replace(answer, table=table), len(situations))
     yield Section("payback", "Payback", caption, shown, panels, findings, True, len(findings))
 
@@ -166,6 +174,11 @@ def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
         verdict = "no size pays back" + " once its savings are discounted" * bool(is_repaid)
         verdict += f"; the {'only one that was tried' if is_sole else 'nearest'} is {battery}"
     sentences = [verdict, _figures(outline, best, anyway)]
+    if "sites_paying_back" in best:
+        paying, sites = best["sites_paying_back"], counted(best["replicates"], "site")
+        sentences.append(
+            f"Those are means for one site; it pays back within its life at {paying:,} of {sites}"
+        )
     sentences += _edges(layout, sized, best) if pays else ()
     sentences += _foresight(layout, rows, best)
     if doubts := list(_doubts(outline, layout, best)):
@@ -174,11 +187,12 @@ def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
 
 
 def _battery(outline: Outline, layout: _Layout, row: pd.Series) -> str:
-    """Such as "10 kWh (battery charge 5 kW)"."""
+    """Such as "10 kWh (battery charge 5 kW)", or "each site's own 5 to 10 kWh"."""
     runs = " AND ".join(_runs_of(outline, layout, row))
-    [(capacity,)] = outline.design.rows(f"SELECT max({CAPACITY}) FROM runs WHERE {runs}")
+    [ends] = outline.design.rows(f"SELECT min({CAPACITY}), max({CAPACITY}) FROM runs WHERE {runs}")
+    capacity = " to ".join(dict.fromkeys(f"{round(end, 2):,.12g}" for end in ends))
     rest = setting_name(row, [name for name in layout.batteries if name != CAPACITY])
-    return f"{round(capacity, 2):,.12g} kWh" + f" ({rest})" * bool(rest)
+    return "each site's own " * (ends[0] < ends[1]) + f"{capacity} kWh" + f" ({rest})" * bool(rest)
 
 
 def _figures(outline: Outline, best: pd.Series, anyway: pd.DataFrame) -> str:

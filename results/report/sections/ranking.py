@@ -11,6 +11,7 @@ from results.figures.bars import estimates, stacked
 from results.figures.panel import Panel
 from results.report.outline import DISCOMFORT, FORESIGHT, MOST_PANELS, Outline, groups, joined, numbers
 from results.report.section import Section
+from results.report.site_spread import Contest, contest, spread_sections
 from results.report.wording import (
     capitalised,
     estimate,
@@ -23,7 +24,7 @@ from results.report.wording import (
 )
 from results.statistics.alike.notes import SET_ASIDE
 from results.statistics.comparison import compare
-from results.statistics.design import CONTROLLER, Answer, plain, spelled
+from results.statistics.design import CONTROLLER, Answer, spelled
 from results.statistics.means import HINDSIGHT, IDLE, means
 from results.statistics.measures.savings import captured_saving
 from results.statistics.objective import COST, PLANT
@@ -38,14 +39,6 @@ _STORED_ENERGY = {
     frozenset([True]): "Cost includes the settlement of the stored energy.",
     frozenset([False, True]): "Cost counts how full the battery ends only where that is settled.",
 }
-
-
-def _setting(outline: Outline, row: pd.Series) -> dict[str, Any]:
-    return {
-        name: plain(row[name])
-        for name in outline.methods
-        if name not in outline.plants and pd.notna(row[name])
-    }
 
 
 def _differences(outline: Outline, baseline: dict[str, Any], metric: str | None = None) -> Answer | None:
@@ -65,9 +58,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         return
     table, notes = costs.table[[*shown, *(name + end for name in totals for end in _ENDS)]], costs.notes
     plain_kinds = [kind for kind in (IDLE, HINDSIGHT, "greedy") if kind in set(table[CONTROLLER])]
-    baseline = (
-        {CONTROLLER: plain_kinds[0]} if plain_kinds else _setting(outline, table.astype(object).iloc[0])
-    )
+    baseline = {CONTROLLER: plain_kinds[0]} if plain_kinds else outline.setting(table.astype(object).iloc[0])
     reference = setting_name(baseline, list(baseline))
     if paired := _differences(outline, baseline) if len(table) > 1 else None:
         table = joined(table, paired.table, by, "difference")
@@ -88,13 +79,14 @@ def sections(outline: Outline) -> Iterator[Section]:
     rest = measures.table[[*shown, *(name + end for name in others for end in _ENDS)]]
     periods = [name for name in others if name.endswith("_hours_cost")]
 
-    panels, findings = list[Panel](), list[str]()
+    panels, findings, contests = list[Panel](), list[str](), list[Contest]()
     whole = table.join(rest.drop(columns=list(table), errors="ignore")).assign(
         plant=setting_names(table, outline.plants)
     )
     for first, rows in list(groups(whole, outline.plants))[:MOST_PANELS]:
         rows = _best_first(rows.assign(name=setting_names(rows, shown)), quantity)
         panels += _panels(outline, rows, f"{first['plant']}: " if first["plant"] else "", reference, periods)
+        contests.append(contest(rows, _without_foresight(rows)))
         lead, *more = _findings(outline, rows, reference)
         findings.append(
             " ".join([outline.sentence(lead, by, first["plant"]), *(f"{text}." for text in more)])
@@ -130,6 +122,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         True,
         len(findings),
     )
+    yield from spread_sections(outline, contests)
     if others:
         caption = f"Means over the {design.replicate}s. {scope}"
         yield Section("measures", "Other measures", caption, Answer(rest, measures.sql, measures.notes))
@@ -181,8 +174,8 @@ def _panels(
             yield stacked(capitalised(plant + title), list(rows["name"]), parts, outline.label("cost"))
 
 
-def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[str]:
-    """`rows` are those of one plant, the best first."""
+def _without_foresight(rows: pd.DataFrame) -> pd.DataFrame:
+    """Or all the rows, if each sees some of the future."""
     real = rows[rows[CONTROLLER] != HINDSIGHT]
     foresight = dict(FORESIGHT)
     if (real.get("forecast_error_scale", pd.Series()) == 1).any():
@@ -191,7 +184,12 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
         real = real[
             real[column].isna() | ~real.eval(f"{column} {foresight[column]}", engine="python").fillna(False)
         ]
-    real = (real if len(real) else rows).astype(object)
+    return real if len(real) else rows
+
+
+def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[str]:
+    """`rows` are those of one plant, the best first."""
+    real = _without_foresight(rows).astype(object)
     best = real.iloc[0]
     quantity, verb = outline.design.minimised.on(best.get(PLANT)), outline.verb(best)
     leader = "cheapest" if quantity == COST else "best"
@@ -210,7 +208,7 @@ def _findings(outline: Outline, rows: pd.DataFrame, reference: str) -> Iterator[
         text += f" and captures {share} of the saving that hindsight makes"
     yield f"{opening} {text}"
 
-    if len(real) > 1 and not outline.plants and (paired := _differences(outline, _setting(outline, best))):
+    if len(real) > 1 and not outline.plants and (paired := _differences(outline, outline.setting(best))):
         table = paired.table.reindex(columns=[*outline.methods, "difference", "ci_low", "ci_high"])
         second = joined(rows.loc[real.index[1:2]], table, outline.methods, "difference").iloc[0]
         if pd.notna(second["difference"]) and second["name"] != reference:

@@ -45,13 +45,14 @@ class _Response:
 def sections(outline: Outline) -> Iterator[Section]:
     design, drawn = outline.design, list[_Response]()
     for column in sorted(outline.varied, key=outline.importance, reverse=True):
-        if column.endswith("_kind") or not (
-            design.is_numeric(column) or len(design.values(column)) <= _MOST_NAMES
-        ):
+        is_drawable = design.is_numeric(column) or len(design.values(column)) <= _MOST_NAMES
+        if column.endswith("_kind") or outline.follows_site(column) or not is_drawable:
             continue
         tied = design.tied_to([column], outline.siblings([column]))
         if any(other.column in tied and design.tied_to([other.column], [column]) for other in drawn):
             continue  # they move together, so one curve shows both
+        if column not in outline.circumstances:  # a curve must not pass from one site to another
+            tied = [name for name in tied if name not in outline.circumstances]
         methods = [name for name in outline.beside([column]) if name not in tied]
         taken = [other.column for other in drawn if other.companion == column]
         response = _Response(column, methods, _companion(outline, column, methods, taken))
@@ -122,7 +123,7 @@ def _section(outline: Outline, response: _Response) -> Section | None:
             f"at most {MOST_PANELS} panels of {MOST_LINES} lines are drawn; the table has the rest",
         ]
     found = []
-    if not sampled:
+    if not sampled and column not in outline.circumstances:
         replicates = design.frame(each_replicate(totals, [*response.methods, column]).sql)
         found = effects(outline, replicates, response.methods, column)
     findings = [effect.sentence for effect in found]
@@ -130,7 +131,8 @@ def _section(outline: Outline, response: _Response) -> Section | None:
     caption = f"Means over the {design.replicate}s, with 95% intervals. {outline.scope(by)}"
     if not outline.partners and table["replicates"].max() > 1:
         caption += (
-            " The intervals include the weather; with hindsight among the controllers, most of it drops out."
+            f" The intervals include {'how the sites differ' if design.is_fleet else 'the weather'}; "
+            "with hindsight among the controllers, most of it drops out."
         )
     estimated = [name + end for name in outline.outcomes(partners) for end in ("", "_low", "_high")]
     shown = table[[*by, *estimated, *(name for name in values if name not in estimated), "replicates"]]

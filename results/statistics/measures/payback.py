@@ -145,30 +145,33 @@ def _estimates(
 
 def _over_sites(sites: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     """From a row for each site. The payback is the fleet's: all its investment over all its saving."""
-    rows = sites.groupby(list(columns), dropna=False, sort=False)
-    figures = ["annual_saving", "investment", "npv"]
-    count = rows.size().to_numpy()
-    saving, investment, npv = rows[figures].mean(skipna=False).to_numpy(float).T
-    saving_variance, investment_variance, npv_variance = rows[figures].var(skipna=False).to_numpy(float).T
-    saving_reach, npv_reach = t_factor(count - 1) * np.sqrt(np.array([saving_variance, npv_variance]) / count)
-    life = rows["life_years"].mean(skipna=False).to_numpy(float)
-    found = _columns(saving, saving_reach, investment, life, npv, npv_reach)
+    groups = sites.groupby(list(columns), dropna=False, sort=False)
+    rows = groups.ngroup().to_numpy(np.int64)
+    count = np.bincount(rows)
 
-    # A site with a larger battery pays more and saves more, so the payback is surer than either.
-    products = (sites["annual_saving"] - rows["annual_saving"].transform("mean")) * sites["investment"]
-    covariance = products.groupby(rows.ngroup()).sum().to_numpy(float) / np.maximum(count - 1, 1)
-    least, most = ratio_interval(saving, investment, saving_variance, investment_variance, covariance, count)
-    found["payback_years_low"] = _years_to_repay(np.ones(len(count)), most)
-    found["payback_years_high"] = _years_to_repay(np.ones(len(count)), least)
-    return (
-        rows.head(1)[list(columns)]
-        .reset_index(drop=True)
-        .assign(
-            **found,
-            sites_paying_back=rows["pays_back"].sum().to_numpy(int),
-            covered_days=rows["covered_days"].min().to_numpy(),
-            replicates=count,
-        )
+    def mean(name: str) -> Array:
+        return np.bincount(rows, sites[name].to_numpy(float)) / count
+
+    def covariance(first: str, second: str) -> Array:
+        products = (sites[first] - mean(first)[rows]) * (sites[second] - mean(second)[rows])
+        return np.bincount(rows, products.to_numpy(float)) / np.where(count > 1, count - 1, np.nan)
+
+    def reach(name: str) -> Array:
+        return t_factor(count - 1) * np.sqrt(covariance(name, name) / count)
+
+    saving, price = "annual_saving", "investment"
+    found = _columns(mean(saving), reach(saving), mean(price), mean("life_years"), mean("npv"), reach("npv"))
+    # A site with a larger battery both pays and saves more, so the share repaid in a year is surer than either.
+    moments = covariance(saving, saving), covariance(price, price), covariance(saving, price)
+    least, most = ratio_interval(mean(saving), mean(price), *moments, count)
+    for end, share in (("low", most), ("high", least)):
+        found[f"payback_years_{end}"] = _years_to_repay(np.ones(len(count)), share)
+    labels = groups.head(1)[list(columns)].reset_index(drop=True)
+    return labels.assign(
+        **found,
+        sites_paying_back=groups["pays_back"].sum().to_numpy(int),
+        covered_days=groups["covered_days"].min().to_numpy(),
+        replicates=count,
     )
 
 

@@ -11,7 +11,15 @@ import numpy as np
 
 from results.errors import ResultsError
 from results.statistics.design import CONTROLLER, Answer, Design
-from results.statistics.means import HINDSIGHT, IDLE, gap_notes, judged, per_replicate, share_interval, unpartnered
+from results.statistics.means import (
+    HINDSIGHT,
+    IDLE,
+    gap_notes,
+    judged,
+    per_replicate,
+    share_interval,
+    unpartnered,
+)
 from results.store.sql import listed
 
 _ROUNDING = 1e-9

@@ -72,7 +72,9 @@ def enough_scenarios(
     table = labels.join(pd.DataFrame(chosen.values(), columns=_COLUMNS))
     notes += matched.notes
     if (table["pairs"] < 2).any():
-        notes.append(f"a single replicate cannot show that fewer scenarios do as well; {design.more_replicates}")
+        notes.append(
+            f"a single replicate cannot show that fewer scenarios do as well; {design.more_replicates}"
+        )
     return Answer(design.in_order(table, columns), grid.sql, notes)
 
 

@@ -1,0 +1,122 @@
+"""How the ranking's main differences are spread across a fleet's sites, and which sites lose."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from results.figures.spread import spread
+from results.report.outline import Outline, keys_of, numbers
+from results.report.section import Section
+from results.report.wording import capitalised, counted, decimals_for, number, setting_name
+from results.statistics.comparison import Comparison
+from results.statistics.design import CONTROLLER, SITE, Answer, plain
+from results.statistics.means import HINDSIGHT, IDLE
+from results.statistics.measure_grid import MeasureGrid, load_measure_grid
+from results.statistics.notices.replicates import some_of
+from results.statistics.objective import COST, PLANT
+from results.store.sql import listed
+
+_COLUMNS = ("difference", "difference_from_next")
+_NOTHING = 1e-5
+_MANY_SITES = 20
+"""From so many, a finding also gives the range of the middle 80%."""
+
+
+class Contest(NamedTuple):
+    """Rows of the ranking on one plant, each with its `name`."""
+
+    leader: pd.Series
+    rivals: list[pd.Series]
+
+
+def contest(rows: pd.DataFrame, real: pd.DataFrame) -> Contest:
+    """The best setting that uses the battery, against idle and the next best, or else against hindsight.
+
+    `real` are those of the rows that do not see the future. Both have the best first.
+    """
+    active = real[real[CONTROLLER] != IDLE]
+    leading = active if len(active) else rows[rows[CONTROLLER] != IDLE].iloc[::-1].head(1)
+    leading = leading if len(leading) else real
+    others = rows.drop(leading.index[:1])
+    idle = others[others[CONTROLLER] == IDLE].head(1)
+    rivals = [*idle.index, *leading.index[1:2].difference(idle.index)] or list(others.index[:1])
+    return Contest(leading.astype(object).iloc[0], [rows.astype(object).loc[place] for place in rivals])
+
+
+def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[Section]:
+    design = outline.design
+    if not design.is_fleet:
+        return
+    grid = load_measure_grid(design, None)
+    own = ", ".join(f"any_value({listed([name])}) AS {listed([name])}" for name in design.site_columns[1:])
+    sites = design.frame(f"SELECT {SITE}, {own} FROM runs GROUP BY ALL").set_index(SITE).loc[grid.replicates]
+    tables, panels, findings, notes, meanings = [], [], [], [], []
+    for leader, rivals in contests:
+        plant = setting_name(leader, outline.plants)
+        quantity = design.minimised.on(leader.get(PLANT))
+        table = sites.rename_axis(SITE).reset_index().assign(**leader[outline.plants])
+        for column, rival in zip(_COLUMNS, rivals, strict=False):
+            table[column] = _differences(outline, grid, leader, rival)
+            against = f"{plant}: " * bool(plant) + f"{leader['name']} against {rival['name']}"
+            if lacking := list(table.loc[table[column].isna(), SITE]):
+                notes.append(
+                    f"for want of successful runs, {against} has no difference at {some_of(lacking)}"
+                )
+            if (known := table.dropna(subset=column).sort_values(column, ascending=False)).empty:
+                continue
+            names, values = list(known[SITE]), numbers(known, column)
+            can_lose = rival[CONTROLLER] != HINDSIGHT
+            label = f"{capitalised(quantity)} difference ({outline.money})"
+            panels.append(spread(against, names, values, label, "sites that lose" * can_lose))
+            text = _finding(leader["name"], rival["name"], quantity, names, values, can_lose)
+            findings.append(outline.sentence(text, outline.methods, plant))
+            meanings.append(f"{capitalised(column.replace('_', ' '))} is for {against}.")
+        if rivals:
+            tables.append(table.sort_values([name for name in _COLUMNS if name in table], ascending=False))
+    if not panels:
+        return
+    table = pd.concat(tables, ignore_index=True)
+    table = table[list(dict.fromkeys([*outline.plants, *table]))]
+    caption = (
+        "Each site's own paired difference, with any windows and seeds averaged; the ranking has their mean. "
+        f"A site loses if its difference is above 0, however little. {' '.join(meanings)} "
+        f"{outline.scope(outline.methods)}"
+    )
+    answer, headlines = Answer(table, grid.sql, notes), len(findings) if len(contests) == 1 else 1
+    yield Section("sites", "Spread across sites", caption, answer, panels, findings, headlines=headlines)
+
+
+def _differences(outline: Outline, grid: MeasureGrid, leader: pd.Series, rival: pd.Series) -> Any:
+    """For each of the grid's replicates, from the very pairs that `compare` averages."""
+    design, by = outline.design, outline.methods
+    baseline, held = design.chosen(outline.setting(rival)), design.chosen(outline.held(by))
+    compared = Comparison(design, grid, baseline, by, held) if baseline else None
+    key, keys = tuple(plain(leader[name]) for name in by), keys_of(compared.labels, by) if compared else []
+    if compared is None or key not in keys:
+        return np.nan
+    differences = compared.by_replicate(compared.differences)[keys.index(key)]
+    return np.where(np.abs(differences) < _NOTHING, 0.0, differences)
+
+
+def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: Any, can_lose: bool) -> str:
+    """The sites come in the order of their values, the highest first."""
+    decimals = decimals_for(values, [np.abs(values).max()])
+    low, tenth, median, ninetieth, high = (
+        number(value, decimals) for value in np.quantile(values, [0, 0.1, 0.5, 0.9, 1])
+    )
+    everywhere = counted(len(sites), "site")
+    subject = f"the {quantity} of {leader} minus that of {rival}"
+    if not values.any():
+        return f"{subject} is 0 at each of {everywhere}"
+    text = f"{subject} ranges over {everywhere} from {low} (site {sites[-1]}) to {high} (site {sites[0]})"
+    text += f", with a median of {median}" + f" and 80% from {tenth} to {ninetieth}" * (
+        len(sites) >= _MANY_SITES
+    )
+    if not can_lose:
+        return text
+    if not (losers := sites[: np.count_nonzero(values > 0)]):
+        return f"{text}. No site loses"
+    verb = ("pay" if quantity == COST else "lose") + "s" * (len(losers) == 1) + " more" * (quantity == COST)
+    return f"{text}. {counted(len(losers), 'site')} {verb} with {leader}: {some_of(losers)}"
