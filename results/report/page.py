@@ -13,6 +13,7 @@ from results.report.tables import MOST_ROWS, columns_of
 from results.report.wording import capitalised, counted, in_words
 from results.statistics.design import SITE, Design
 from results.statistics.notices import notices
+from results.store.sql import listed
 
 _MOST_OPEN_ROWS = 30
 
@@ -21,26 +22,35 @@ def _data_url(panel: Panel) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(panel)).decode()
 
 
-def _most_at_a_site(design: Design, column: str) -> int:
-    return design.rows(
-        f"SELECT max(found) FROM (SELECT count(DISTINCT {column}) AS found FROM runs GROUP BY {SITE})"
-    )[0][0]
+def _replicates(design: Design) -> str:
+    """Such as "17 sites with 12 windows each"."""
+    text = counted(len(design.values(design.replicates[0])), design.replicate)
+    if not design.is_fleet:
+        return text
+    within = (
+        f"SELECT count(DISTINCT row({listed(design.replicates[1:])})) AS runs, count(DISTINCT seed) AS seeds"
+    )
+    [(windows, seeds)] = design.rows(
+        f"SELECT max(runs // seeds), max(seeds) FROM ({within} FROM runs GROUP BY {SITE})"
+    )
+    counts = [counted(count, noun) for noun, count in (("window", windows), ("seed", seeds)) if count > 1]
+    return text + f" with {in_words(counts)} each" * bool(counts)
+
+
+def _intervals(design: Design) -> str:
+    if len(design.values(design.replicates[0])) < 2:
+        return f"There is one replicate, so most estimates have no interval; {design.more_replicates}."
+    text = f"Ranges are 95% confidence intervals over the {design.replicate}s, each taken by itself."
+    if design.is_one_period:
+        text += (
+            " All seeds share one measured period, so the intervals cover only the random numbers, and there is "
+            f"none where the seeds change nothing. To learn about other data, {design.more_replicates}."
+        )
+    return text
 
 
 def _summary(design: Design) -> str:
-    replicates = counted(len(design.values(design.replicates[0])), design.replicate)
-    if design.is_fleet:
-        within = (
-            {"window": design.replicates[1], "seed": "seed"}
-            if len(design.replicates) > 2
-            else {"seed": "seed"}
-        )
-        counts = [
-            counted(count, noun)
-            for noun, name in within.items()
-            if (count := _most_at_a_site(design, name)) > 1
-        ]
-        replicates += f" with {in_words(counts)} each" * bool(counts)
+    replicates = _replicates(design)
     data = "measured data" if design.manifest.get("measured") else "synthetic data"
     runs = counted(sum(design.counts), "run") + f" of {design.manifest['planned_runs']:,} planned" * bool(
         design.unfinished
@@ -72,9 +82,7 @@ def render(outline: Outline, sections: Sequence[Section]) -> str:
         has_costs=design.counts[0] > 0,
         money=outline.money,
         objective=design.minimised.words if design.minimised.weighing else "",
-        replicate=design.replicate,
-        is_replicated=len(design.values(design.replicates[0])) > 1,
-        is_one_period=design.is_one_period,
+        intervals=_intervals(design),
         notices=design.stray_notes + notices(design),
         unnamed=_unnamed(outline),
         sections=sections,

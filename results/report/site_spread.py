@@ -72,7 +72,7 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
             panels.append(spread(against, names, values, label, "sites that lose" * can_lose))
             text = _finding(leader["name"], rival["name"], quantity, names, values, can_lose)
             findings.append(outline.sentence(text, outline.methods, plant))
-            meanings.append(f"{capitalised(column.replace('_', ' '))} is for {against}.")
+            meanings.append(f"The column “{capitalised(column.replace('_', ' '))}” is {against}.")
         if rivals:
             tables.append(table.sort_values([name for name in _COLUMNS if name in table], ascending=False))
     if not panels:

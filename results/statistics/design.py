@@ -128,7 +128,7 @@ class Design:
         return "site" if self.is_fleet else "window" if self._windows else "seed"
 
     def asked(self, by: str | Sequence[str] | None, where: Mapping[str, Any] | None) -> "Design":
-        """The design for a question. If that names a fleet's site, each site has its own windows or seeds as replicates."""
+        """The design for a question. If that names a fleet's sites, they are an axis, and no longer replicates."""
         names = [*([by] if isinstance(by, str) else by or ()), *(where if isinstance(where, Mapping) else ())]
         if not self.site_columns or SITE not in (name.replace(".", "_") for name in names):
             return self
@@ -310,7 +310,7 @@ class Design:
             raise ResultsError(
                 f"{name} is not an axis of {self.folder}, which has none; add it under [sweep]"
             )
-        guess = None if column in self.types else nearest_column(column, self.columns)
+        guess = None if column in self.types else nearest_column(column, self.columns + self.site_columns[:1])
         cure = f"did you mean {guess}?" if guess else f"choose from {', '.join(self.columns)}"
         raise ResultsError(f"{name} is not an axis of {self.folder}; {cure}")
 

@@ -30,7 +30,7 @@ from results.statistics.measures.savings import saving_shares
 from results.statistics.notices import Scope
 from results.statistics.notices.annualising import ABOUT_A_YEAR, caveats
 from results.statistics.notices.stored_energy import unsettled_energy
-from results.statistics.objective import COST, PLANT
+from results.statistics.objective import COST
 from results.store.sql import identifier, listed, literal
 
 _ENDS = ("", "_low", "_high")
@@ -177,7 +177,7 @@ def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
     if "sites_paying_back" in best:
         paying, sites = best["sites_paying_back"], counted(best["replicates"], "site")
         sentences.append(
-            f"Those are means for one site; it pays back within its life at {paying:,} of {sites}"
+            f"Those are means over the sites, and it pays back within its life at {paying:,} of {sites}"
         )
     sentences += _edges(layout, sized, best) if pays else ()
     sentences += _foresight(layout, rows, best)

@@ -1,4 +1,4 @@
-"""What an interval is not over: sites and periods that are plain axes, sites that were left out, and equal seeds."""
+"""What an interval is not over: sites and periods on plain axes, sites left out, and seeds that change nothing."""
 
 from collections.abc import Iterator
 
@@ -46,4 +46,5 @@ def repeated_seeds(design: Design, table: pd.DataFrame) -> Iterator[str]:
         return
     is_bare = table.iloc[:, lows[0]].isna() & table.iloc[:, lows[0] - 1].notna()
     if count := (is_bare & (table["pairs" if "pairs" in table else "replicates"] > 1)).sum():
-        yield f"the seeds change nothing in {count:,} of the rows, which gives no interval; {design.more_replicates}"
+        rows = f"the seeds change nothing in {count:,} of the rows"
+        yield f"{rows}, which gives no interval; {design.more_replicates}"
