@@ -9,7 +9,7 @@ import pandas as pd
 from results.figures.spread import spread
 from results.report.outline import Outline, keys_of, numbers
 from results.report.section import Section
-from results.report.wording import capitalised, counted, decimals_for, number, setting_name
+from results.report.wording import capitalised, counted, decimals_for, in_words, name_of, number, setting_name
 from results.statistics.comparison import Comparison
 from results.statistics.design import CONTROLLER, SITE, Answer, plain
 from results.statistics.means import HINDSIGHT, IDLE
@@ -52,14 +52,14 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
     grid = load_measure_grid(design, None)
     own = ", ".join(f"any_value({listed([name])}) AS {listed([name])}" for name in design.site_columns[1:])
     sites = design.frame(f"SELECT {SITE}, {own} FROM runs GROUP BY ALL").set_index(SITE).loc[grid.replicates]
-    tables, panels, findings, notes, meanings = [], [], [], [], []
+    tables, panels, findings, notes, meanings = [], [], [], [], dict[str, list[str]]()
     for leader, rivals in contests:
         plant = setting_name(leader, outline.plants)
         quantity = design.minimised.on(leader.get(PLANT))
         table = sites.rename_axis(SITE).reset_index().assign(**leader[outline.plants])
         for column, rival in zip(_COLUMNS, rivals, strict=False):
             table[column] = _differences(outline, grid, leader, rival)
-            against = f"{plant}: " * bool(plant) + f"{leader['name']} against {rival['name']}"
+            against = f"{leader['name']} against {rival['name']}" + f" with {plant}" * bool(plant)
             if lacking := list(table.loc[table[column].isna(), SITE]):
                 notes.append(
                     f"for want of successful runs, {against} has no difference at {some_of(lacking)}"
@@ -72,16 +72,17 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
             panels.append(spread(against, names, values, label, "sites that lose" * can_lose))
             text = _finding(leader["name"], rival["name"], quantity, names, values, can_lose)
             findings.append(outline.sentence(text, outline.methods, plant))
-            meanings.append(f"The column “{capitalised(column.replace('_', ' '))}” is {against}.")
+            meanings.setdefault(capitalised(name_of(column)), []).append(against)
         if rivals:
             tables.append(table.sort_values([name for name in _COLUMNS if name in table], ascending=False))
     if not panels:
         return
     table = pd.concat(tables, ignore_index=True)
     table = table[list(dict.fromkeys([*outline.plants, *table]))]
+    columns = " ".join(f"“{heading}” is for {in_words(told)}." for heading, told in meanings.items())
     caption = (
         "Each site's own paired difference, with any windows and seeds averaged; the ranking has their mean. "
-        f"A site loses if its difference is above 0, however little. {' '.join(meanings)} "
+        f"A site loses if its difference is above 0, however little. {columns} "
         f"{outline.scope(outline.methods)}"
     )
     answer, headlines = Answer(table, grid.sql, notes), len(findings) if len(contests) == 1 else 1

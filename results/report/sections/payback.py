@@ -171,7 +171,8 @@ def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
         verdict = f"the best {'of the sampled points' if layout.drawn_with else 'size'} is {battery}"
     else:
         is_repaid = anyway.empty and rows.loc[rows["sees_future"] == best["sees_future"], "pays_back"].any()
-        verdict = "no size pays back" + " once its savings are discounted" * bool(is_repaid)
+        verdict = "no size pays back" + " for the fleet as a whole" * outline.design.is_fleet
+        verdict += " once its savings are discounted" * bool(is_repaid)
         verdict += f"; the {'only one that was tried' if is_sole else 'nearest'} is {battery}"
     sentences = [verdict, _figures(outline, best, anyway)]
     if "sites_paying_back" in best:
