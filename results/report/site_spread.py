@@ -64,7 +64,7 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
                 notes.append(
                     f"for want of successful runs, {against} has no difference at {some_of(lacking)}"
                 )
-            if (known := table.dropna(subset=column).sort_values(column, ascending=False)).empty:
+            if len(known := table.dropna(subset=column).sort_values(column, ascending=False)) < 2:
                 continue
             names, values = list(known[SITE]), numbers(known, column)
             can_lose = rival[CONTROLLER] != HINDSIGHT
