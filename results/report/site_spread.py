@@ -1,21 +1,23 @@
 """How the ranking's main differences are spread across a fleet's sites, and which sites lose."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from results.errors import ResultsError
 from results.figures.spread import spread
 from results.report.outline import Outline, keys_of, numbers
 from results.report.section import Section
 from results.report.wording import capitalised, counted, decimals_for, in_words, name_of, number, setting_name
 from results.statistics.comparison import Comparison
 from results.statistics.design import CONTROLLER, SITE, Answer, plain
+from results.statistics.intervals import Array
 from results.statistics.means import HINDSIGHT, IDLE
 from results.statistics.measure_grid import MeasureGrid, load_measure_grid
 from results.statistics.notices.replicates import some_of
-from results.statistics.objective import COST, PLANT
+from results.statistics.objective import PLANT
 from results.store.sql import listed
 
 _COLUMNS = ("difference", "difference_from_next")
@@ -58,7 +60,9 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
         quantity = design.minimised.on(leader.get(PLANT))
         table = sites.rename_axis(SITE).reset_index().assign(**leader[outline.plants])
         for column, rival in zip(_COLUMNS, rivals, strict=False):
-            table[column] = _differences(outline, grid, leader, rival)
+            if (differences := _differences(outline, grid, leader, rival)) is None:
+                continue
+            table[column] = differences
             against = f"{leader['name']} against {rival['name']}" + f" with {plant}" * bool(plant)
             if lacking := list(table.loc[table[column].isna(), SITE]):
                 notes.append(
@@ -73,8 +77,8 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
             text = _finding(leader["name"], rival["name"], quantity, names, values, can_lose)
             findings.append(outline.sentence(text, outline.methods, plant))
             meanings.setdefault(capitalised(name_of(column)), []).append(against)
-        if rivals:
-            tables.append(table.sort_values([name for name in _COLUMNS if name in table], ascending=False))
+        if found := [name for name in _COLUMNS if name in table]:
+            tables.append(table.sort_values(found, ascending=False))
     if not panels:
         return
     table = pd.concat(tables, ignore_index=True)
@@ -89,19 +93,22 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
     yield Section("sites", "Spread across sites", caption, answer, panels, findings, headlines=headlines)
 
 
-def _differences(outline: Outline, grid: MeasureGrid, leader: pd.Series, rival: pd.Series) -> Any:
-    """For each of the grid's replicates, from the very pairs that `compare` averages."""
+def _differences(outline: Outline, grid: MeasureGrid, leader: pd.Series, rival: pd.Series) -> Array | None:
+    """For each of the grid's replicates, from the very pairs that `compare` averages; None if there are none."""
     design, by = outline.design, outline.methods
     baseline, held = design.chosen(outline.setting(rival)), design.chosen(outline.held(by))
-    compared = Comparison(design, grid, baseline, by, held) if baseline else None
-    key, keys = tuple(plain(leader[name]) for name in by), keys_of(compared.labels, by) if compared else []
-    if compared is None or key not in keys:
-        return np.nan
+    try:
+        compared = Comparison(design, grid, baseline, by, held)
+    except ResultsError:
+        return None
+    key, keys = tuple(plain(leader[name]) for name in by), keys_of(compared.labels, by)
+    if key not in keys:
+        return None
     differences = compared.by_replicate(compared.differences)[keys.index(key)]
     return np.where(np.abs(differences) < _NOTHING, 0.0, differences)
 
 
-def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: Any, can_lose: bool) -> str:
+def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: Array, can_lose: bool) -> str:
     """The sites come in the order of their values, the highest first."""
     decimals = decimals_for(values, [np.abs(values).max()])
     low, tenth, median, ninetieth, high = (
@@ -112,12 +119,12 @@ def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: A
     if not values.any():
         return f"{subject} is 0 at each of {everywhere}"
     text = f"{subject} ranges over {everywhere} from {low} (site {sites[-1]}) to {high} (site {sites[0]})"
-    text += f", with a median of {median}" + f" and 80% from {tenth} to {ninetieth}" * (
-        len(sites) >= _MANY_SITES
-    )
+    text += f", with a median of {median}"
+    if len(sites) >= _MANY_SITES:
+        text += f" and the middle 80% from {tenth} to {ninetieth}"
     if not can_lose:
         return text
     if not (losers := sites[: np.count_nonzero(values > 0)]):
         return f"{text}. No site loses"
-    verb = ("pay" if quantity == COST else "lose") + "s" * (len(losers) == 1) + " more" * (quantity == COST)
+    verb = "loses" if len(losers) == 1 else "lose"
     return f"{text}. {counted(len(losers), 'site')} {verb} with {leader}: {some_of(losers)}"

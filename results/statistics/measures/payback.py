@@ -163,7 +163,7 @@ def _over_sites(sites: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     found = _columns(mean(saving), reach(saving), mean(price), mean("life_years"), mean("npv"), reach("npv"))
     # A site with a larger battery both pays and saves more, so the share repaid in a year is surer than either.
     moments = covariance(saving, saving), covariance(price, price), covariance(saving, price)
-    least, most = ratio_interval(mean(saving), mean(price), *moments, count)
+    least, most = ratio_interval(mean(saving), mean(price), *moments, count.astype(float))
     for end, share in (("low", most), ("high", least)):
         found[f"payback_years_{end}"] = _years_to_repay(np.ones(len(count)), share)
     labels = groups.head(1)[list(columns)].reset_index(drop=True)

@@ -134,7 +134,7 @@ def test_the_report_names_the_sites_that_lose_and_those_left_out(tmp_path):
     table = spread.answer.table.set_index(SITE)
     assert table["difference"].to_dict() == pytest.approx((each["mpc"] - each["idle"]).to_dict())
     assert table["difference_from_next"].to_dict() == pytest.approx((each["mpc"] - each["greedy"]).to_dict())
-    assert spread.findings[0].endswith("2 sites pay more with mpc: h0, h1.")
+    assert spread.findings[0].endswith("2 sites lose with mpc: h0, h1.")
     (left_out,) = provenance.failures(design)
     assert left_out.answer.rows() == [["h9", "a gap of 3 days"]]
     with pytest.warns(ResultsWarning, match=r"1 site is left out of the fleet \(h9\)"):
