@@ -13,9 +13,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-from results.errors import ResultsWarning
+from results.errors import ResultsError, ResultsWarning
 from results.statistics.registry import answer
 from results.store.atomic import rereading
 from results.store.location import local_path
@@ -24,6 +24,7 @@ from results.store.sql import query
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 By = str | Sequence[str] | None
@@ -108,6 +109,61 @@ class Results:
         """Each axis's first-order and total share of the variance, with the replicates' noise set apart."""
         return self._ask("sensitivity", metric=metric, where=where)
 
+    @overload
+    def plot(
+        self,
+        x: str,
+        y: str = ...,
+        hue: str | None = ...,
+        *,
+        baseline: Chosen | None = ...,
+        where: Chosen | None = ...,
+        ax: None = ...,
+    ) -> Figure: ...
+
+    @overload
+    def plot(
+        self,
+        x: str,
+        y: str = ...,
+        hue: str | None = ...,
+        *,
+        baseline: Chosen | None = ...,
+        where: Chosen | None = ...,
+        ax: Axes,
+    ) -> Axes: ...
+
+    def plot(
+        self,
+        x: str,
+        y: str = "cost",
+        hue: str | None = None,
+        *,
+        baseline: Chosen | None = None,
+        where: Chosen | None = None,
+        ax: Axes | None = None,
+    ) -> Figure | Axes:
+        """A figure of the mean of `y` against the axis `x`, with a line for each controller and value of `hue`.
+
+        The intervals are those of the paired difference from a reference, which the caption names. With a
+        `baseline`, the differences from it are drawn, as `compare` gives them. `x` may also be what runs are
+        paired by, such as `site_name`. With `ax`, it draws into those axes and returns them.
+        """
+        from matplotlib.axes import Axes
+
+        from results.figures.panel import alone, draw_into
+        from results.plot import plot
+
+        if not isinstance(ax, Axes | None):
+            raise ResultsError(f"ax takes one pair of Matplotlib axes, not a {type(ax).__name__}")
+        panel, caption, notes = rereading(self.folder, lambda: plot(self.folder, x, y, hue, baseline, where))
+        for note in notes:
+            warnings.warn(note, ResultsWarning, stacklevel=2)
+        if ax is None:
+            return alone(panel, caption)
+        draw_into(ax, panel, caption)
+        return ax  # a notebook would show the figure twice, as pyplot shows it too
+
     def figures(self) -> dict[str, Figure]:
         """The report's figures by name, to show, to adjust or to save."""
         from results.report import figures
@@ -127,7 +183,14 @@ class Results:
         return found.table
 
     def __repr__(self) -> str:
-        return f"Results({str(self.folder)!r})"
+        from results.notebook import as_text
+
+        return as_text(self.folder)
+
+    def _repr_html_(self) -> str:
+        from results.notebook import as_html
+
+        return as_html(self.folder)
 
 
 def load(folder: str | os.PathLike[str]) -> Results:

@@ -1,5 +1,6 @@
 """Lines and points with their intervals."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -24,7 +25,11 @@ from results.statistics.intervals import Array
 
 Marks = Literal["bands", "bars", "points"]
 """Lines with their intervals as bands or as bars, or points with bars."""
+_DASHES = ((4, 2), (7, 1.5), (2, 2.5))
+"""Of levels, so that equal ones show each other."""
 _MOST_MARKED = 16
+_MOST_DOTTED = 300
+_MOST_SLANTED = 20
 _MOST_TICKED = 8
 _TEXT_SHARES = (0.055, 0.055)
 """Of the axes' width and height, for a short text."""
@@ -43,6 +48,8 @@ class Line:
     """Beside its points."""
     ringed: Sequence[bool] = ()
     hollow: Sequence[bool] = ()
+    is_level: bool = False
+    """Whether its one value holds at every x."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,8 @@ def _apply(axes: Axes, which: Literal["x", "y"], scale: Scale) -> None:
         axes.locator_params("x", nbins=6)  # long numbers would run into each other
     if scale.names:
         slanted = {"rotation": 35, "ha": "right"} if sum(map(len, scale.names)) > 44 else {}
+        if len(scale.names) > _MOST_SLANTED:
+            slanted = {"rotation": 90, "fontsize": 7.5}
         axis.set_ticks(range(len(scale.names)), [wrapped(name, 24, 2) for name in scale.names], **slanted)
         axes.set(**{f"{which}lim": (-0.5, len(scale.names) - 0.5)})
 
@@ -121,12 +130,21 @@ def set_scales(axes: Axes, x: Scale, y: Scale) -> None:
     _apply(axes, "y", y)
 
 
+def _draw_level(axes: Axes, line: Line, colour: Any) -> Any:
+    if line.low is not None and line.high is not None and np.isfinite(line.low[0]):
+        axes.axhspan(line.low[0], line.high[0], color=colour, alpha=0.12, lw=0)
+    dashes = _DASHES[line.style % len(_DASHES)]
+    return axes.axhline(line.y[0], color=colour, lw=1.2, ls=(0, dashes))
+
+
 def _draw(axes: Axes, line: Line, x: Array, colour: Any, marks: Marks) -> Any:
+    if line.is_level:
+        return _draw_level(axes, line, colour)
     dense, joined = len(x) > _MOST_MARKED, marks != "points"
-    marker = MARKERS[line.style % len(MARKERS)]
+    marker = MARKERS[(line.style + line.style // len(COLOURS)) % len(MARKERS)]  # differs where colours repeat
     every = -(-len(x) // _MOST_TICKED) if dense and joined else 1
     marked = line.style % every, every  # staggered, so that equal lines show each other
-    size = 3 if len(x) > 3 * _MOST_MARKED and not joined else 4.5
+    size = 4.5 if joined or len(x) <= 3 * _MOST_MARKED else 3 if len(x) <= _MOST_DOTTED else 1.5
     (handle,) = axes.plot(
         x, line.y, color=colour, marker=marker, markevery=marked, ms=size, ls="-" if joined else "", lw=1.4
     )
@@ -165,6 +183,17 @@ def _write_texts(axes: Axes, lines: Sequence[Line]) -> None:
                 axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=7.5, color="#222222")
 
 
+def _side_by_side(lines: Sequence[Line]) -> list[Array]:
+    """Each line's places, moved aside where other lines have the same."""
+    sharing = Counter(place for line in lines if not line.is_level for place in line.x)
+    taken, moved = Counter[float](), []
+    for line in lines:
+        taken.update(() if line.is_level else line.x)
+        shares = np.array([(taken[place] - 0.5) / max(sharing[place], 1) for place in line.x])
+        moved.append(line.x + 0.5 * (shares - 0.5))
+    return moved
+
+
 def curves(
     title: str,
     lines: Sequence[Line],
@@ -182,19 +211,19 @@ def curves(
 
     def draw(axes: Axes) -> None:
         handles = []
-        for index, line in enumerate(lines):
-            aside = 0.5 * ((index + 0.5) / len(lines) - 0.5) if x.names else 0
+        places = _side_by_side(lines) if x.names else [line.x for line in lines]
+        for line, own in zip(lines, places, strict=True):
             colour = shade_of(line.style, shades) if shades > 2 else COLOURS[line.style % len(COLOURS)]
-            handles.append(_draw(axes, line, line.x + aside, colour, "points" if x.names else marks))
+            handles.append(_draw(axes, line, own, colour, "points" if x.names else marks))
         if level is not None:
             axes.axhline(level, color=GREY, lw=0.8, ls="--")
         if diagonal:
             ends = [min(line.x.min() for line in lines), max(line.x.max() for line in lines)]
-            places = np.linspace(ends[0] if x.log else 0, ends[1], 400)
-            axes.plot(places, places, color=GREY, lw=0.8, ls="--")
+            along = np.linspace(ends[0] if x.log else 0, ends[1], 400)
+            axes.plot(along, along, color=GREY, lw=0.8, ls="--")
         if y.percent and not y.limits:  # a t interval knows no bounds
             axes.set_ylim(*np.clip(axes.get_ylim(), -0.03 * axes.get_ylim()[1], 1.03))
-        axes.grid(axis="y")
+        axes.grid(True, axis="y")
         set_scales(axes, x, y)
         _write_texts(axes, lines)
         add_legend(axes, handles, labels, legend)

@@ -21,6 +21,10 @@ GREY = "#555555"
 WIDTH_INCHES = 4.6
 HEIGHT_INCHES = 3.0
 LINE_INCHES = 0.17
+_ALONE_INCHES = 6.4, 1.0
+"""The width of a panel that stands alone, and the height that it gains."""
+_CAPTION_POINTS = 8
+_CAPTION_CHARACTERS_PER_INCH = 16
 _LEGEND_CHARACTERS = 62
 _STYLE = {
     "font.size": 9,
@@ -52,6 +56,16 @@ class Panel:
     height_inches: float = HEIGHT_INCHES
 
 
+class ShownFigure(Figure):
+    """Unknown to pyplot, so it needs no display and no closing, and a notebook shows it only as a cell's value."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """IPython learns to show a plain `Figure` only once pyplot has drawn one."""
+        written = io.BytesIO()
+        self.savefig(written, format="png", dpi=2 * self.dpi)  # sharp on dense screens
+        return written.getvalue(), {"width": round(self.get_figwidth() * self.dpi)}
+
+
 def wrapped(text: str, width: int, lines: int = 3) -> str:
     printable = "".join(character if character.isprintable() else " " for character in text)
     return "\n".join(textwrap.wrap(printable, width, max_lines=lines, placeholder="…"))
@@ -73,10 +87,14 @@ def legend_inches(labels: Sequence[str]) -> float:
 
 
 def add_legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
-    """Below the axes, where it hides nothing."""
-    if any(labels):
-        texts, columns = [wrapped(label, 55) for label in labels], _legend_columns(labels)
+    """Below the axes, where it hides nothing. In a user's figure, the axes are the only room that is ours."""
+    if not any(labels):
+        return
+    texts, columns = [wrapped(label, 55) for label in labels], _legend_columns(labels)
+    if isinstance(axes.figure.figure, ShownFigure):
         axes.figure.legend(handles, texts, loc="outside lower center", ncols=columns, title=title or None)
+    else:
+        axes.legend(handles, texts, title=title or None, fontsize="small")
 
 
 @contextmanager
@@ -87,19 +105,37 @@ def _styled(**settings: Any) -> Iterator[None]:
 
 
 def compose(panels: Sequence[Panel]) -> Figure:
-    """One figure, two panels wide. It is not known to pyplot, so it needs no display and no closing."""
+    """One figure, two panels wide."""
     columns = min(len(panels), 2)
     heights = [
         max(panel.height_inches for panel in panels[at : at + columns])
         for at in range(0, len(panels), columns)
     ]
     with _styled():
-        figure = Figure(figsize=(WIDTH_INCHES * columns, sum(heights)), layout="constrained")
+        figure = ShownFigure(figsize=(WIDTH_INCHES * columns, sum(heights)), layout="constrained")
         places = figure.subfigures(len(heights), columns, squeeze=False, height_ratios=heights)
         for panel, place in zip(panels, places.flat, strict=False):
             place.suptitle(wrapped(panel.title, 56), fontsize=9.5, fontweight="bold")
             panel.draw(place.add_subplot())
     return figure
+
+
+def alone(panel: Panel, caption: str) -> Figure:
+    width, gained = _ALONE_INCHES
+    with _styled():
+        figure = ShownFigure(figsize=(width, panel.height_inches + gained), layout="constrained")
+        figure.suptitle(wrapped(panel.title, 72), fontsize=9.5, fontweight="bold")
+        draw_into(figure.add_subplot(), panel, caption)
+    return figure
+
+
+def draw_into(axes: Axes, panel: Panel, caption: str) -> None:
+    """In the style that is in force, with the caption as the axes' title."""
+    inches = axes.bbox.width / axes.figure.dpi
+    with matplotlib.rc_context({"text.parse_math": False}):
+        panel.draw(axes)
+        lines = wrapped(caption, max(round(inches * _CAPTION_CHARACTERS_PER_INCH), 20), lines=20)
+        axes.set_title(lines, fontsize=_CAPTION_POINTS, alpha=0.75)
 
 
 def as_svg(panel: Panel) -> bytes:

@@ -36,7 +36,7 @@ from results.store.atomic import appearing, rereading
 from results.store.csv_text import write_csv
 from results.store.location import local_path
 
-__all__ = ["figures", "write_report"]
+__all__ = ["figures", "findings_table", "write_report"]
 
 NAME = "report.html"
 _IN_ORDER = (
@@ -103,6 +103,11 @@ def write_report(folder: str | os.PathLike[str], export: str | None = None) -> P
                 if section.panels:
                     save(compose(section.panels), place / f"{section.name}.{export}")
     return folder / NAME
+
+
+def findings_table(folder: Path) -> str:
+    """What opens the report, as a fragment of HTML. Panels draw only when they are composed, so none does."""
+    return render(*_read(folder), "findings.html")
 
 
 def figures(folder: str | os.PathLike[str]) -> dict[str, Figure]:

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from results.figures.panel import Panel, as_svg
 from results.report.outline import Outline
@@ -70,13 +70,17 @@ def _unnamed(outline: Outline) -> str:
     return f"A swept key that a finding does not name {', or '.join(clauses)}." if clauses else ""
 
 
-def render(outline: Outline, sections: Sequence[Section]) -> str:
+def render(outline: Outline, sections: Sequence[Section], template: str = "page.html") -> str:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"data_url": _data_url, "capitalised": capitalised}
     design = outline.design
-    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+    return environment.get_template(template).render(
         name=design.manifest["name"],
         summary=_summary(design),
         has_costs=design.counts[0] > 0,
