@@ -59,16 +59,38 @@ class Seen(NamedTuple):
     @classmethod
     def of_step(cls, seen: Observation, scenarios: int = 0) -> Self:
         """With this step's forecast alone, as an issue of its own. A plug-in may have altered that forecast."""
-        forecast = seen.forecast
-        drawn_kw = forecast.scenarios(scenarios).T if scenarios else np.empty((forecast.steps, 0))
-        mean_kw, drawn_kw = read_only(forecast.mean), read_only(drawn_kw)
-        return cls.of(seen)._replace(
-            issued=seen.step,
-            steps=len(mean_kw),
-            mean_kw=mean_kw,
-            scenarios_kw=drawn_kw,
-            measured_kw=mean_kw[:0],
+        mean_kw, drawn_kw = _checked_forecast(seen, scenarios)
+        return cls(
+            seen.step,
+            float(seen.state.stored_kwh),
+            read_only(seen.past_net_kw),
+            np.array(seen.peaks_kw, dtype=float),
+            seen.step,
+            len(mean_kw),
+            mean_kw,
+            drawn_kw,
+            mean_kw[:0],
         )
+
+
+def _checked_forecast(seen: Observation, scenarios: int) -> tuple[Array, Array]:
+    """The mean and the scenarios as `Seen` holds them. Kernels check no index, so their shapes must be right."""
+    forecast, left = seen.forecast, seen.setting.timeline.steps - seen.step
+    name, steps = type(forecast).__name__, forecast.steps
+    if not 1 <= steps <= left:
+        raise ValueError(f"{name}.steps is {steps}; give 1 to {left}, the steps that are left of the period")
+    mean_kw = read_only(forecast.mean)
+    if mean_kw.shape != (steps,):
+        raise ValueError(
+            f"{name}.mean is shaped {mean_kw.shape}; give one value for each of its {steps} steps"
+        )
+    drawn_kw = np.asarray(forecast.scenarios(scenarios)) if scenarios else np.empty((0, steps))
+    if drawn_kw.shape[1:] != (steps,) or len(drawn_kw) < scenarios:
+        raise ValueError(
+            f"{name}.scenarios({scenarios}) is shaped {drawn_kw.shape}; "
+            f"give ({scenarios}, {steps}), a row for each scenario and a column for each step"
+        )
+    return mean_kw, read_only(drawn_kw.T)
 
 
 def read_only(values: Array) -> Array:

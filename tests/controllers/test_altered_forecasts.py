@@ -72,6 +72,23 @@ def test_a_forecast_s_own_mean_and_scenarios_count(kind):
     np.testing.assert_allclose(own, battery_kw(kind, EXACT, raised_from(0)), atol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["scenario_mpc", "scenario_approach"])
+@pytest.mark.parametrize(
+    ("members", "steps", "message"),
+    [
+        ({"mean": np.zeros(13)}, 12, r"Odd.mean is shaped \(13,\); give one value for each of its 12 steps"),
+        ({"mean": np.zeros((12, 1))}, 12, r"Odd.mean is shaped \(12, 1\)"),
+        ({"scenarios": lambda _, count: np.zeros((2, 12))}, 12, r"shaped \(2, 12\); give \(9, 12\)"),
+        ({"scenarios": lambda _, count: np.zeros((12, 9))}, 12, r"shaped \(12, 9\); give \(9, 12\)"),
+        ({"mean": np.zeros(25)}, 25, "Odd.steps is 25; give 1 to 24"),
+    ],
+)
+def test_a_forecast_of_the_wrong_shape_reaches_no_kernel(kind, members, steps, message):
+    odd = type("Odd", (Forecast,), members)
+    with pytest.raises(ValueError, match=message):
+        battery_kw(kind, EXACT, lambda given, step: odd(given.issue, step, steps, given.measured_kw))
+
+
 @pytest.mark.parametrize(("kind", "plant"), [("scenario_mpc", EXACT), ("mpc", ON_GRID), ("sdp", ON_GRID)])
 def test_the_horizon_may_grow(kind, plant):
     def short_at_first(forecast, step):
