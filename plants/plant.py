@@ -146,6 +146,10 @@ class Plant(Parameters, ABC):
     """Defaults that this plant gives to other study keys, such as the size of a synthetic site."""
     needs: ClassVar[tuple[str, ...]] = ()
     """Site series that it cannot do without, beside load and PV."""
+    own_state: ClassVar[dict[str, str]] = {}
+    """What a subclass of `Storage` keeps from step to step, with units. Its states and steps get these names."""
+    own_measures: ClassVar[dict[str, str]] = {}
+    """The totals that such a subclass adds by `own_totals`, with their units."""
 
     def prices(self, calendar: Calendar, series: dict[str, Array]) -> Prices:
         """The period's prices, from the tariff and the site's own price series."""
@@ -157,6 +161,18 @@ class Plant(Parameters, ABC):
 
     def initial_state(self) -> State:
         return State(self.battery.initial_kwh, self.tariff.initial_peak_kw)
+
+    def initial_own_state(self) -> dict[str, float]:
+        """The values of `own_state` when the period starts."""
+        return {}
+
+    def next_own_state(self, state: State, now: Conditions) -> dict[str, float]:
+        """Those at the end of a step. `state` has that step's flows, and the own values from before it."""
+        return {}
+
+    def own_totals(self, period: Period, states: dict[str, Array]) -> dict[str, float]:
+        """The values of `own_measures`, from each field of the run's states as an array over the steps."""
+        return {}
 
     @abstractmethod
     def step(self, state: State, decision: Decision, now: Conditions) -> State:

@@ -13,6 +13,7 @@ from pydantic import Field
 from plants import operating_rules
 from plants.accounts import MEASURES, STEP_COLUMNS, TOLERANCE, settle
 from plants.components.converter import Converter
+from plants.own_state import carried, declare, started
 from plants.parameters import Array
 from plants.plant import Accounts, Conditions, Decision, Period, Plant, State
 
@@ -30,6 +31,14 @@ class Storage(Plant):
     measures: ClassVar[dict[str, str]] = MEASURES
     step_columns: ClassVar[dict[str, str]] = STEP_COLUMNS
     defaults: ClassVar[dict[str, Any]] = {}
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        super().__pydantic_init_subclass__(**keywords)
+        declare(cls)
+
+    def initial_state(self) -> State:
+        return started(self, super().initial_state())
 
     def power_range(self, stored_kwh: float, hours: float) -> tuple[float, float]:
         """The lowest and highest power at the AC bus that battery and converter can hold for a step."""
@@ -52,7 +61,8 @@ class Storage(Plant):
         curtailed_kw = operating_rules.curtailed_kw(self, battery_kw - net_kw, now)
         grid_kw = net_kw - battery_kw + curtailed_kw
         stored_kwh = self.battery.stored_after(state.stored_kwh, dc_kw, now.hours)
-        return State(stored_kwh, max(state.peak_kw, grid_kw), battery_kw, grid_kw, curtailed_kw)
+        after = State(stored_kwh, max(state.peak_kw, grid_kw), battery_kw, grid_kw, curtailed_kw)
+        return carried(self, state, after, now)
 
     def reserve_steps(self, hours: float) -> int:
         return math.ceil(self.reserve_hours / hours - 1e-9)

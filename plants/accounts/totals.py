@@ -3,6 +3,7 @@
 import numpy as np
 
 from plants.accounts.settlement import settlement_of
+from plants.own_state import own_totals
 from plants.parameters import Array
 from plants.plant import Accounts, Period, Plant
 from plants.tariffs.demand import Demand
@@ -111,7 +112,7 @@ def settle(
         "import_kwh": imported,
         "export_kwh": exported,
         "discharged_kwh": drawn_kwh.sum(),
-    }
+    } | own_totals(plant, period, states)
     steps = states | {
         "load_kw": period.load_kw,
         "pv_kw": period.pv_kw,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from forecasts.numerics.records import record, standing_for
 from plants import Battery, Grid, State, Storage, operating_rules
 from plants.components.converter import LossCurve
+from plants.own_state import carried
 from plants.plant import Held
 from plants.tariffs.demand import Demand
 
@@ -73,3 +74,9 @@ class StateRecord(NamedTuple):
 @overload(State, strict=False)
 def _state(*_: Any) -> Any:
     return lambda stored, peak, battery, grid, curtailed: StateRecord(stored, peak, battery, grid, curtailed)
+
+
+@overload(carried, strict=False)
+def _carried(*_: Any) -> Any:
+    """A plant with state of its own takes the plain loop."""
+    return lambda plant, before, after, now: after
