@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from forecasts import Forecast
 from forecasts.parameters import Duration, minutes_in
@@ -37,6 +37,17 @@ class Setting:
     seed: int = 0
     future_net_kw: Array | None = None
     """What load less PV will be. Only a controller that declares `sees_future` gets it."""
+    _fitted: Any = None
+
+    @property
+    def fitted(self) -> Any:
+        """What the controller's `fit` returned. Each run has a copy of its own."""
+        if self._fitted is None:
+            raise AttributeError(
+                "nothing was fitted; define fit(self, history) with these very names, "
+                "and read its result as setting.fitted in start or decide, not in check"
+            )
+        return self._fitted
 
     @property
     def hours(self) -> float:
@@ -101,7 +112,13 @@ class Policy(ABC):
 
 
 class Controller(Parameters):
-    """A controller's parameters. Define `decide`, or `start` if something must be kept between steps."""
+    """A controller's parameters. Define `decide`, or `start` if something must be kept between steps.
+
+    To learn once for each site, define `fit(self, history)` or `fit(self, history, plant)`. The history is a
+    DataFrame of the steps before the period, and what `fit` returns reaches the runs as `setting.fitted`.
+    """
+
+    # There is no `fit` here to override, as it would clash with a subclass's field or mixin of that name.
 
     uses_forecast: ClassVar[bool] = True
     sees_future: ClassVar[bool] = False
@@ -110,6 +127,10 @@ class Controller(Parameters):
 
     def check(self, setting: Setting) -> None:
         """Raise `Unsuitable` if it cannot work here. This runs at planning."""
+
+    def least_history_days(self) -> int:
+        """How much history its `fit` needs. A study with less is refused at planning."""
+        return 1
 
     def versions_in(self, setting: Setting) -> tuple[int, ...]:
         """Like `version`, for a correction that changes its results only on some plants or prices."""

@@ -5,6 +5,7 @@ plants, and `plain` takes everything.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,26 +24,28 @@ MEASURES = {"fallback_rate": "share", "decision_seconds": "s"}
 """What the loop adds to the plant's and the controller's measures. `decision_seconds` is the mean per step."""
 
 
-def setting_for(site: Site, plant: Plant, controller: Controller, seed: int) -> Setting:
+def setting_for(site: Site, plant: Plant, controller: Controller, seed: int, fitted: Any = None) -> Setting:
     series, timeline = site.period(), site.timeline
     temperature_c = series.get("temperature", np.full(timeline.steps, np.nan))
     future_net_kw = site.actual("net", 0, timeline.steps) if controller.sees_future else None
     prices = plant.prices(timeline, series)
     for known in (prices.buy, prices.sell):
         known.flags.writeable = False  # the accounts use them too
-    return Setting(plant, timeline, prices, temperature_c, seed, future_net_kw)
+    return Setting(plant, timeline, prices, temperature_c, seed, future_net_kw, fitted)
 
 
 def compiles(plant: Plant, controller: Controller) -> bool:
     """Whether the compiled loop may take a pairing. It would pass over whatever a subclass overrides."""
-    if not isinstance(plant, Storage) or getattr(controller, "solver", "fast") != "fast":
+    if not isinstance(plant, Storage) or plant.own_state or getattr(controller, "solver", "fast") != "fast":
         return False
     parts = controller, plant, plant.battery, plant.converter, plant.grid
     return all(type(part).__module__.startswith(("controllers.", "plants.")) for part in parts)
 
 
-def course_of(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Course:
-    setting, series = setting_for(site, plant, controller, seed), site.period()
+def course_of(
+    site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int, fitted: Any = None
+) -> Course:
+    setting, series = setting_for(site, plant, controller, seed, fitted), site.period()
     period = Period(series["load"], series["pv"], setting.temperature_c, setting.prices, site.timeline)
     return Course(setting, period, site.whole("net"), feed)
 
@@ -60,8 +63,11 @@ def accounts_of(course: Course, states: dict[str, Array]) -> Accounts:
     return accounts
 
 
-def simulate(site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int) -> Accounts:
-    course = course_of(site, plant, controller, feed, seed)
+def simulate(
+    site: Site, plant: Plant, controller: Controller, feed: Feed | None, seed: int, fitted: Any = None
+) -> Accounts:
+    """`fitted` is what the controller's `fit` returned, if it has one."""
+    course = course_of(site, plant, controller, feed, seed, fitted)
     policy = controller.start(course.setting)
     if not isinstance(policy, Policy):
         raise TypeError(f"{type(controller).__name__}.start must return a Policy, not {policy!r}")

@@ -3,7 +3,7 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any
 
 from sweep.engine.graph import Node
@@ -14,7 +14,8 @@ BATCH_SECONDS = 1.0
 """Long enough to hide the cost of a task, and short enough that little is lost or waited for."""
 MOST_IN_BATCH = 512
 FEED_BYTES = 32 * 2**20
-"""A batch takes no further feed once its feeds hold this much, and no feed is made while as much waits."""
+"""A batch takes no further feed once its feeds hold this much, and no feed is made while as much waits.
+What controllers have learnt counts likewise."""
 
 
 def _likenesses(case: Case) -> tuple[tuple[Any, ...], ...]:
@@ -24,9 +25,9 @@ def _likenesses(case: Case) -> tuple[tuple[Any, ...], ...]:
 
 
 class Batcher:
-    def __init__(self, last_input: Callable[[Run], Node]) -> None:
-        """`last_input` gives a run's feed, or its site if it has none."""
-        self._last_input = last_input
+    def __init__(self, ends_of: Callable[[Run], tuple[Node, ...]]) -> None:
+        """`ends_of` gives a run's feed, or its site if it has none, and its fitted controller if it has one."""
+        self._ends_of = ends_of
         self.waiting: deque[Run] = deque()
         """Runs whose inputs exist."""
         self._runs_waiting_on: Counter[Node] = Counter()
@@ -39,7 +40,7 @@ class Batcher:
         return self._total_seconds / max(self._measured, 1)
 
     def add(self, runs: list[Run], first: bool) -> None:
-        self._runs_waiting_on.update(map(self._last_input, runs))
+        self._runs_waiting_on.update(chain.from_iterable(map(self._ends_of, runs)))
         if first:
             self.waiting.extendleft(reversed(runs))
         else:
@@ -74,11 +75,13 @@ class Batcher:
         inputs: Counter[Node] = Counter()
         kept_bytes = 0
         while len(batch) < most and seconds < BATCH_SECONDS:
-            if (node := self._last_input(self.waiting[0])) not in inputs:
+            ends = self._ends_of(self.waiting[0])
+            if further := [node for node in ends if node not in inputs]:
                 if kept_bytes >= FEED_BYTES:
                     break
-                kept_bytes += node.kept_bytes
-            inputs[node] += 1
+                kept_bytes += sum(node.kept_bytes for node in further)
+            for node in ends:
+                inputs[node] += 1
             batch.append(run := self.waiting.popleft())
             seconds += self._expected_seconds(run)
         self._runs_waiting_on -= inputs

@@ -1,4 +1,5 @@
 """The task graph: site → fitted source → calibration → issued forecasts → runs. Nodes are keyed by content.
+A controller that has a `fit` adds a second path: site → fitted controller → runs.
 
 A node is computed once, when its inputs exist, and let go when its last run is done. So every task in flight can
 run, and a slow fit holds up only the runs that need it.
@@ -10,11 +11,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from controllers.fitting import fit_controller
 from forecasts.feed import learn, learns
 from forecasts.site.from_spec import build_site
 from sweep.closed_loop import compiles
 from sweep.engine.executor import Handle
 from sweep.engine.worker.tasks import fit_source, issue_forecasts, rehearse
+from sweep.study.check.cases import Case
+from sweep.study.check.fitting import fit_key
 from sweep.study.check.plan import Run
 
 
@@ -30,7 +34,7 @@ class Node:
     handle: Handle | None = None
     """Its value, while that exists."""
     kept_bytes: int = 0
-    """How much of that value is issued forecasts."""
+    """How much of that value is issued forecasts, or what a controller has learnt."""
     under_way: bool = False
     """Whether it waits for an input, waits for its turn, or is being computed."""
     waiting_nodes: list["Node"] = field(default_factory=list)
@@ -47,30 +51,41 @@ class Node:
         return self.rank < other.rank
 
 
+def _lineage(nodes: Iterable[Node]) -> set[Node]:
+    return set[Node]().union(*(node.lineage() for node in nodes))
+
+
 class Graph:
-    def __init__(self, runs: list[Run], first: list[Run]) -> None:
-        """The nodes of the `first` runs, which are among `runs`, are computed before all others."""
+    def __init__(self, runs: list[Run], first: list[Run], simulates: bool = True) -> None:
+        """The nodes of the `first` runs, which are among `runs`, are computed before all others.
+
+        Unless it `simulates`, the runs only stand for their forecasts, and no controller is fitted.
+        """
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._known: dict[tuple[Any, ...], tuple[Node, ...]] = {}
         self._computable: list[Node] = []
         self._first = len(first)
+        cases = {run.case for run in runs if simulates}
+        self._fit_keys: dict[Case, str] = {
+            case: key for case in cases if (key := fit_key(case.plant, case.controller))
+        }
         # Runs that share nodes stand together, so that few nodes are alive at a time.
-        by_site: dict[Node, dict[Node, dict[Node, list[Run]]]] = {}
+        by_site: dict[Node, dict[Node, dict[tuple[Node, ...], list[Run]]]] = {}
         for run in runs:
             site, *feed = self.inputs_of(run)
-            fit, last = (feed[0].inputs[1], feed[0]) if feed else (site, site)
-            by_site.setdefault(site, {}).setdefault(fit, {}).setdefault(last, []).append(run)
+            fit = feed[0].inputs[1] if feed else site
+            by_site.setdefault(site, {}).setdefault(fit, {}).setdefault(self.ends_of(run), []).append(run)
         groups = [
-            group for by_fit in by_site.values() for by_last in by_fit.values() for group in by_last.items()
+            group for by_fit in by_site.values() for by_ends in by_fit.values() for group in by_ends.items()
         ]
-        leading: list[tuple[Node, list[Run]]] = [(self.inputs_of(run)[-1], []) for run in first]
-        for rank, (last, sharing) in enumerate(leading + groups):
-            for node in last.lineage():
+        leading: list[tuple[tuple[Node, ...], list[Run]]] = [(self.ends_of(run), []) for run in first]
+        for rank, (ends, sharing) in enumerate(leading + groups):
+            for node in _lineage(ends):
                 node.rank = rank if node.rank < 0 else node.rank
                 node.runs_left += len(sharing)
-        for last, sharing in groups:
-            last.waiting_runs += sharing
-            self._want(last)
+        for ends, sharing in groups:
+            ends[0].waiting_runs += sharing
+            self._want(ends[0])
         self.rehearsals: dict[str, Node] = {}
         """By controller. They go before all else, and nothing waits for them or heeds their failure."""
         for run in first:
@@ -93,6 +108,18 @@ class Graph:
         if key not in self._known:
             self._known[key] = tuple(self._make_inputs(run))
         return self._known[key]
+
+    def fitted_of(self, run: Run) -> Node | None:
+        """What a run's controller learns from its site, if it has a `fit`."""
+        if not (key := self._fit_keys.get(run.case)):
+            return None
+        site, parts = self.inputs_of(run)[0], (run.case.plant.parameters, run.case.controller.parameters)
+        return self._node(("fitted", site, key), fit_controller, site, *parts)
+
+    def ends_of(self, run: Run) -> tuple[Node, ...]:
+        """The last node of each path to a run. A fit goes first, so that no feed is made only to wait for it."""
+        fitted, last = self.fitted_of(run), self.inputs_of(run)[-1]
+        return (fitted, last) if fitted else (last,)
 
     def _make_inputs(self, run: Run) -> Iterator[Node]:
         data, choice = run.case.site, run.case.forecast
@@ -133,16 +160,16 @@ class Graph:
         return None
 
     def computed(self, node: Node, handle: Handle) -> list[Run]:
-        """Take a node's value, and return the runs that waited for it."""
+        """Take a node's value, and return the runs that waited for it and now lack nothing."""
         node.handle, node.under_way = handle, False
         nodes, runs, node.waiting_nodes, node.waiting_runs = node.waiting_nodes, node.waiting_runs, [], []
         for waiting in nodes:
             self.schedule(waiting)
-        return runs
+        return [run for run in runs if self.admits(run)]
 
     def admits(self, run: Run) -> bool:
-        """Whether a run's inputs exist. If one was lost, the run waits until it has been computed again."""
-        for node in self.inputs_of(run):
+        """Whether a run's inputs exist. If one is yet to come or was lost, the run waits until it is computed."""
+        for node in (*self.ends_of(run), self.inputs_of(run)[0]):
             if node.handle is None:
                 node.waiting_runs.append(run)
                 self._want(node)
@@ -151,8 +178,8 @@ class Graph:
 
     def release(self, runs: Iterable[Run]) -> None:
         """Take note that these runs are done."""
-        for last, count in Counter(self.inputs_of(run)[-1] for run in runs).items():
-            for node in last.lineage():
+        for ends, count in Counter(map(self.ends_of, runs)).items():
+            for node in _lineage(ends):
                 node.runs_left -= count
                 if not node.runs_left:
                     node.handle = None

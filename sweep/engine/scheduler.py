@@ -50,8 +50,8 @@ class Scheduler:
     ) -> None:
         self.trial_runs, self.limits = trial_runs, limits
         self.executor, self.recorder, self.advance = executor, recorder, advance
-        self.graph = Graph(runs, trial_runs.runs)
-        self.batcher = Batcher(lambda run: self.graph.inputs_of(run)[-1])
+        self.graph = Graph(runs, trial_runs.runs, recorder.outputs(runs[0]).totals)
+        self.batcher = Batcher(self.graph.ends_of)
         self.left = len(runs)
         self._alone: deque[Run] = deque()
         """Runs that go first, each in a batch of its own."""
@@ -123,7 +123,9 @@ class Scheduler:
         for run in runs:
             site, *feed = (places.setdefault(node, len(places)) for node in self.graph.inputs_of(run))
             parts = run.case.plant.parameters, run.case.controller.parameters
-            jobs.append(Job(run.seed, *parts, site, feed[0] if feed else None, self.recorder.outputs(run)))
+            fitted = places.setdefault(fit, len(places)) if (fit := self.graph.fitted_of(run)) else None
+            outputs = self.recorder.outputs(run)
+            jobs.append(Job(run.seed, *parts, site, feed[0] if feed else None, outputs, fitted))
         limits = self._supervision(any(run.run_id in self._deaths for run in runs))
         inputs = {node: node.handle for node in places}
         self._in_flight[self.executor.submit(batch_task, limits, jobs, *inputs.values())] = _Task(

@@ -49,6 +49,7 @@ def simulate_run(run: Run, schema: pa.Schema) -> Simulation:
     plant, controller = run.case.plant.parameters, run.case.controller.parameters
     job, values = Job(run.seed, plant, controller, 0, None, Deliverables(example=True)), NodeValues([run])
     with threadpool_limits(1):
-        outcome = simulate_job(job, *values.site_and_feed(run))
+        fitted = values.of(node) if (node := values.graph.fitted_of(run)) else None
+        outcome = simulate_job(job, *values.site_and_feed(run), fitted)
     steps = step_rows([(run, outcome.steps or {})], schema).drop_columns("run_id").to_pandas()
     return Simulation(run.run_id, outcome.totals, steps.dropna(axis="columns", how="all"))

@@ -12,7 +12,7 @@ class Output(Parameters):
     """Also keep every run's trajectory, in `steps/`."""
     time_limit_seconds: float | None = Field(default=None, gt=0)
     """A run that takes longer, compiling apart, is recorded as failed; unlimited if not set. The same limit holds
-    for fitting a forecaster and for issuing one run's forecasts."""
+    for fitting a forecaster or a controller, and for issuing one run's forecasts."""
     memory_limit_mb: float | None = Field(default=None, gt=0)
     """Likewise for the resident memory of a run's process, of which the libraries take some 300 MB."""
     stop_early: bool = True

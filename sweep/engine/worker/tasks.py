@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controllers import Controller
+from controllers.fitting import Fitted
 from forecasts.calibrations.calibration import Calibration
 from forecasts.feed import Feed, Learnt, lazy_feed
 from forecasts.pipeline import Pipeline
@@ -52,7 +53,9 @@ class ScoredFeed(NamedTuple):
 
 
 def kept_bytes(value: Any) -> int:
-    """The memory that a node's value holds in issued forecasts."""
+    """The memory that a node's value holds in issued forecasts, or in what a controller has learnt."""
+    if isinstance(value, Fitted):
+        return len(value.pickled)
     return value.feed.kept_bytes if isinstance(value, ScoredFeed) else 0
 
 
@@ -97,9 +100,10 @@ class Job(NamedTuple):
     plant: Plant
     controller: Controller
     site: int
-    """An index into the batch's node values; likewise `feed`."""
+    """An index into the batch's node values; likewise `feed` and `fitted`."""
     feed: int | None
     outputs: Deliverables
+    fitted: int | None = None
 
 
 class Outcome(NamedTuple):
@@ -141,9 +145,12 @@ def run_job(job: Job, *values: Any) -> Outcome:
     scores = scored.scorecard.by_lead if scored and job.outputs.scores else None
     if not job.outputs.totals:
         return Outcome({}, scores=scores)
+    fitted = None if job.fitted is None else values[job.fitted]
+    if isinstance(fitted, Failure):
+        return Outcome({}, fitted.error, scores=scores)
     started = compile_clock.now()
     try:
-        outcome = simulate_job(job, site, scored)._replace(scores=scores)
+        outcome = simulate_job(job, site, scored, fitted)._replace(scores=scores)
         if scored and job.outputs.example and outcome.steps:
             outcome.steps.update(as_issued(scored.feed))
         return outcome
@@ -151,9 +158,10 @@ def run_job(job: Job, *values: Any) -> Outcome:
         return Outcome({"run_seconds": compile_clock.now() - started}, Failure.of(error).error, scores=scores)
 
 
-def simulate_job(job: Job, site: Site, scored: ScoredFeed | None) -> Outcome:
+def simulate_job(job: Job, site: Site, scored: ScoredFeed | None, fitted: Fitted | None = None) -> Outcome:
+    learnt = fitted.copy() if fitted else None
     started = compile_clock.now()
-    accounts = simulate(site, job.plant, job.controller, scored.feed if scored else None, job.seed)
+    accounts = simulate(site, job.plant, job.controller, scored.feed if scored else None, job.seed, learnt)
     totals = {name: float(value) for name, value in accounts.totals.items()}
     totals["run_seconds"] = compile_clock.now() - started
     if scored:

@@ -23,6 +23,7 @@ from forecasts.sources.source import Inputs, Source
 from plants import Plant
 from sweep.closed_loop import setting_for
 from sweep.errors import StudyError
+from sweep.study.check.fitting import least_fit_days
 from sweep.study.resolve.candidates import Candidate
 from sweep.study.resolve.parts import Part, digest
 from sweep.study.validation import Contradiction, UnsuitablePairing
@@ -161,6 +162,8 @@ class CaseMaker:
         """The controller with its defaults completed; raises `Contradiction` if it cannot work here."""
         key = site.key, plant.key, part.key, *sorted(part.used)  # a default may follow the prices
         if key not in self._controllers:
+            chosen = f'controller.kind = "{part.name}"'
+            _require_history(site, least_fit_days(part), chosen, "controller")
             self._controllers[key] = self._checked(self._sample(site), plant, part)
         if isinstance(found := self._controllers[key], Contradiction):
             raise type(found)(str(found))
@@ -176,6 +179,8 @@ class CaseMaker:
                 f"plant.battery.settle: the accounts of the plant {plant.name} have no cost_settlement; "
                 "extend the accounts of plants.Storage, or set the key to false"
             )
+        if plant.parameters.own_state:
+            plant.parameters.initial_state()  # it raises if the plant's own values are wrong
         controller = part.parameters.completed(plant.parameters, site.timeline)
         try:
             setting = setting_for(site, plant.parameters, controller, 0)
@@ -216,11 +221,8 @@ class CaseMaker:
 def _check_history(
     site: SiteData, source: Part[Source], pipeline: Part[Pipeline], calibration: Part[Calibration]
 ) -> None:
-    timeline, spec = site.timeline, for_site(site.part.parameters, site.name)
     learning = max(calibration.parameters.least_history_days(), pipeline.parameters.least_history_days())
     needed = source.parameters.least_history_days() + learning
-    if timeline.history >= needed * timeline.per_day:
-        return
     chosen = [
         f'{part.family.selector} = "{part.name}"'
         for part in (source, calibration)
@@ -230,15 +232,23 @@ def _check_history(
         chosen.append(f'forecast.sampling = "{pipeline.parameters.sampling}"')
     if load := source.values.get("forecast.load"):
         chosen.append(f'forecast.load = "{load}"')
+    _require_history(site, needed, ", ".join(chosen), "forecast")
+
+
+def _require_history(site: SiteData, needed: int, chosen: str, noun: str) -> None:
+    """`chosen` are the keys that need these days, and `noun` says what they choose."""
+    timeline, spec = site.timeline, for_site(site.part.parameters, site.name)
+    if timeline.history >= needed * timeline.per_day:
+        return
     files = " and ".join(dict.fromkeys(series.file for series in (spec.load, spec.pv) if series))
     if not files or (spec.history_days is not None and spec.history_days < needed):
-        raise StudyError(f"site.history_days: {', '.join(chosen)} needs {needed} days of history; raise it")
+        raise StudyError(f"site.history_days: {chosen} needs {needed} days of history; raise it")
     first = timeline.times(-timeline.history, 1)[0]
     raise StudyError(
-        f"site.start: {', '.join(chosen)} needs {needed} days of history, but the unbroken data of "
+        f"site.start: {chosen} needs {needed} days of history, but the unbroken data of "
         f"{files} starts on {first:%Y-%m-%d %H:%M}, "
         f"{timeline.history / timeline.per_day:.3g} days before the period; "
-        "move site.start later or choose another forecast"
+        f"move site.start later or choose another {noun}"
     )
 
 

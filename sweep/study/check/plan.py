@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from sweep.study.check.cases import Case
+from sweep.study.check.fitting import fit_notices
 from sweep.study.check.site_notices import data_notices, left_out_notices
 from sweep.study.check.tariffs import tariff_notices
 from sweep.study.check.unequal_terms import UnequalTerms, unequal_terms
@@ -84,6 +85,8 @@ class Plan:
         for part in self.parts:
             replaced = [key for key in sorted(part.used) if any(within(key, other) for other in part.inert)]
             warnings += [f"{key} is not used where the site's price series replaces it" for key in replaced]
+        for case in {(case.site, case.controller.name): case for case in self.cases}.values():
+            warnings += fit_notices(case.controller, case.site.fetch)
         warnings += tariff_notices(self.cases)
         warnings += [terms.notice for terms in self.unequal_terms]
         left_out = [f"{count:,} left out, as {reason}" for reason, count in self.left_out.items()]
