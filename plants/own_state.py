@@ -39,6 +39,8 @@ def declare(plant: type[Plant]) -> None:
 
 def _check_declaration(plant: type[Plant], table: str) -> None:
     own, example = getattr(plant, table), f'{table} = {{"battery_c": "°C"}}'
+    if table in plant.model_fields:
+        raise TypeError(f"{plant.__name__}.{table} is no study key; write it without a type, as in {example}")
     if not isinstance(own, dict) or not all(isinstance(each, str) for each in (*own, *own.values())):
         raise TypeError(f"{plant.__name__}.{table} must give each name its unit, as in {example}")
     for method in _METHODS[table]:

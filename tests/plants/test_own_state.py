@@ -1,6 +1,7 @@
 """A subclass of Storage that keeps state of its own."""
 
 from dataclasses import replace
+from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -8,9 +9,11 @@ import pytest
 
 import sweep
 from controllers import Controller
+from controllers.registry import CONTROLLERS
 from controllers.rules import Greedy
 from plants import Conditions, Decision, State, Storage
 from plants.campus import Campus
+from plants.household import Household
 from sweep.errors import StudyError
 from tests.rigs import run_once, site_of, synthetic_site
 
@@ -104,6 +107,22 @@ def test_refusals_at_planning(run, plant, message):
         run(f"mine.py:{plant}", "mpc")
 
 
+@pytest.mark.parametrize("kind", CONTROLLERS)
+def test_every_built_in_controller_runs_as_on_the_preset(kind):
+    model, small = resolve_name(CONTROLLERS[kind]), {"horizon": "4h", "scenarios": 9, "charge_levels": 21}
+    controller = model(**{key: value for key, value in small.items() if key in model.model_fields})
+    preset = Storage if kind in ("sddp", "scenario_approach") else Household  # these two model no converter
+    warm = plant_class(
+        preset, **COUNTING | {"next_own_state": lambda _, state, now: {"moved_kwh": now.temperature_c}}
+    )
+    site = synthetic_site(preset(), step="2h", days=1)
+    own, plain = (
+        run_once(site, plant, controller.completed(plant, site.timeline)) for plant in (warm(), preset())
+    )
+    np.testing.assert_allclose(own.steps["battery_kw"], plain.steps["battery_kw"], atol=1e-6)
+    np.testing.assert_array_equal(own.steps["moved_kwh"], site.period()["temperature"])
+
+
 def test_a_controller_sees_the_value_at_the_start_of_the_step():
     class Sparing(Controller):
         uses_forecast = False
@@ -146,6 +165,11 @@ def test_a_subclass_may_extend_or_replace_its_parent_s_names():
     [
         (COUNTING | {"own_state": ["moved_kwh"]}, "must give each name its unit"),
         (COUNTING | {"own_state": {"moved_kwh": 0.0}}, "must give each name its unit"),
+        pytest.param(
+            COUNTING | {"__annotations__": {"own_state": dict}},
+            "without a type",
+            marks=pytest.mark.filterwarnings("ignore:Field name"),
+        ),
         (COUNTING | {"own_state": {"moved kWh": "kWh"}}, "fit for a Python variable"),
         (COUNTING | {"own_state": {"peak_kw": "kW"}}, "taken by another column"),
         (COUNTING | {"own_state": {"cost": "money"}}, "taken by another column"),

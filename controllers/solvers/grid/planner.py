@@ -17,7 +17,7 @@ from controllers.solvers.planner import Planner, PlannerOptions
 from controllers.solvers.storage_model import reserve_kwh
 from controllers.solvers.suitability import why_not_one_state
 from forecasts.forecast import Issue
-from plants import Conditions, Decision, State
+from plants import Conditions, Decision, State, Storage
 from plants.parameters import Array
 
 
@@ -76,13 +76,17 @@ class GridPlanner(Planner, Compilable):
         for start in reversed(starts[1:]):
             terminals.append(program.sweep(stages.part(start, length), terminals[-1], 0)[0])
         battery_kw, stored_kwh = np.empty((2, len(net_kw)))
+        # A user's plant may keep state of its own, which needs the real conditions and changes no flow.
+        bare = Storage(
+            **{part: getattr(self.setting.plant, part) for part in ("battery", "converter", "grid")}
+        )
         for start in starts:
             tables = program.sweep(stages.part(start, length), terminals.pop(), length)[1]
             for step in range(start, start + len(tables)):
                 now_kw, after = stages.net_kw[step], tables[step - start, 0]
                 power = program.best_power(first + step, state.stored_kwh, after, now_kw, CERTAIN)
                 now = Conditions(float(now_kw[0]), 0.0, np.nan, self.setting.hours)
-                state = self.setting.plant.step(state, Decision(battery_kw=power), now)
+                state = bare.step(state, Decision(battery_kw=power), now)
                 battery_kw[step], stored_kwh[step] = power, state.stored_kwh
             del tables
         return battery_kw, stored_kwh

@@ -240,12 +240,13 @@ def _require_history(site: SiteData, needed: int, chosen: str, noun: str) -> Non
     timeline, spec = site.timeline, for_site(site.part.parameters, site.name)
     if timeline.history >= needed * timeline.per_day:
         return
+    lack = f"{chosen} needs {needed} day{'s' * (needed != 1)} of history"
     files = " and ".join(dict.fromkeys(series.file for series in (spec.load, spec.pv) if series))
     if not files or (spec.history_days is not None and spec.history_days < needed):
-        raise StudyError(f"site.history_days: {chosen} needs {needed} days of history; raise it")
+        raise StudyError(f"site.history_days: {lack}; raise it")
     first = timeline.times(-timeline.history, 1)[0]
     raise StudyError(
-        f"site.start: {chosen} needs {needed} days of history, but the unbroken data of "
+        f"site.start: {lack}, but the unbroken data of "
         f"{files} starts on {first:%Y-%m-%d %H:%M}, "
         f"{timeline.history / timeline.per_day:.3g} days before the period; "
         f"move site.start later or choose another {noun}"
