@@ -21,8 +21,8 @@ def reworded(error: BaseException) -> str | None:
     if isinstance(error, ValidationError) and (first := error.errors()[0])["type"] == "frozen_instance":
         return (
             f"{error.title}.{first['loc'][0]} cannot be set, as runs share the class's instance; "
-            "keep what changes in a Policy that start(self, setting) returns, in what fit returns, "
-            "or in a plant's own_state"
+            "keep what changes in a plant's own_state, in the result of a controller's fit, "
+            "or in a Policy that start(self, setting) returns"
         )
     return _CURES.get(str(getattr(error, "code", "")))
 
