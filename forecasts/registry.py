@@ -7,7 +7,7 @@ SOURCES = {
     "climatology": "forecasts.sources.climatology:Climatology",
     "ensemble": "forecasts.sources.ensemble:SyntheticEnsemble",
     "file": "forecasts.sources.archived:Archive",
-    "ch_peen": "forecasts.sources.ch_peen:CompleteHistory",
+    "ch_peen": "forecasts.sources.ch_peen:ChPeen",
     "clear_sky_climatology": "forecasts.sources.clear_sky:ClearSkyClimatology",
     "box_jenkins": "forecasts.sources.bootstrap:BoxJenkins",
     "narx_mlp": "forecasts.sources.bootstrap:NarxMlp",

@@ -36,6 +36,9 @@ def _imported_names(path: Path) -> Iterator[str]:
         elif isinstance(statement, ast.ImportFrom):
             yield str(statement.module)
             yield from (f"{statement.module}.{alias.name}" for alias in statement.names)
+        elif isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
+            statements += statement.orelse  # its body never runs
+            continue
         statements += (inner for inner in ast.iter_child_nodes(statement) if not isinstance(inner, ast.expr))
 
 

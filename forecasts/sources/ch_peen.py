@@ -13,7 +13,7 @@ from forecasts.sources.climatology import LEAST_DAYS
 from forecasts.sources.source import Forecaster, Inputs, Source
 
 
-class CompleteHistory(Source):
+class ChPeen(Source):
     """Quantiles of all past net load at the same time of day."""
 
     members: int = Field(default=50, ge=1, le=10_000)

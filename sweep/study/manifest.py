@@ -11,7 +11,7 @@ from forecasts.site.fleet.templates import SITE
 from sweep.study.check.currency import currency_of
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
-from sweep.study.components.families import FAMILIES
+from sweep.study.components.families import FAMILIES, as_recorded
 from sweep.study.expand.axes import Axis
 from sweep.study.expand.site_table import NAME
 from sweep.study.keys import column_of
@@ -75,7 +75,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     )
     return {
         "name": plan.study.name,
-        "study": plan.study.table,
+        "study": as_recorded(plan.study.table),
         "resolved": {key: list(values.values())[:_MOST_LISTED] for key, values in resolved.items() if values},
         "axes": [_described(axis, plan, resolved, schemas) for axis in plan.study.axes],
         "aliases": {
@@ -91,6 +91,6 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         "sites_left_out": plan.sites_left_out,
         "unequal_terms": [terms._asdict() for terms in plan.unequal_terms],
         "data": [{"key": key, "file": file, "hash": found} for key, file, found in hashes],
-        "plugins": {part.name: part.plugin.digest for part in plan.parts if part.plugin},
+        "plugins": {part.name: part.code_digest for part in plan.parts if part.plugin},
         "versions": _versions(),
     }

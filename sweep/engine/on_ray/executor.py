@@ -45,12 +45,14 @@ class RayExecutor:
         """A `borrowed` Ray is the caller's, and goes on after the sweep."""
         self._borrowed = borrowed
         self._setup, self._elastic, self._most_tasks = setup, elastic, most_tasks
+        self._sent: WorkerSetup | Handle = setup
         self._call = ray.remote(num_cpus=1, max_retries=0)(_call)
         self._call_kept = ray.remote(num_cpus=1, max_retries=0, num_returns=2)(_call_kept)
         self._cores, self._counted = 0, -_COUNT_SECONDS
 
     def set_plugins(self, plugins: tuple[Plugin, ...]) -> None:
-        self._setup = replace(self._setup, plugins=plugins)
+        """They may hold large weights, so they are stored once, and tasks carry only a reference."""
+        self._sent = ray.put(replace(self._setup, plugins=plugins)) if plugins else self._setup
 
     def cores(self) -> int:
         if (self._elastic or not self._cores) and time.monotonic() - self._counted >= _COUNT_SECONDS:
@@ -70,10 +72,10 @@ class RayExecutor:
         return ray.put(value)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle:
-        return self._call.remote(self._setup, function, *arguments)
+        return self._call.remote(self._sent, function, *arguments)
 
     def submit_kept(self, function: Callable[..., Any], *arguments: Any) -> tuple[Handle, Handle]:
-        receipt, handle = self._call_kept.remote(self._setup, function, *arguments)
+        receipt, handle = self._call_kept.remote(self._sent, function, *arguments)
         return receipt, handle
 
     def finished(self, handles: list[Handle], timeout_seconds: float) -> list[Handle]:

@@ -1,7 +1,7 @@
 """The child of `sweep.engine.worker.supervisor`. Messages are pickled pairs of a kind and its contents.
 
-It reads "work" (a function and its shared arguments) and "item". It writes "timed" (whether time now counts
-against the limit, which it does not while compiling) and one "result" for each item.
+It reads "setup" (a `WorkerSetup`), "work" (a function and its shared arguments) and "item". It writes "timed"
+(whether time now counts against the limit, which it does not while compiling) and one "result" for each item.
 """
 
 import os
@@ -33,8 +33,11 @@ def serve() -> None:
     compile_clock.observe(lambda compiling: send("timed", working and not compiling))
     while inbox.peek(1):
         kind, contents = pickle.load(inbox)
+        if kind == "setup":
+            pickle.loads(contents)  # which is how it takes effect
+            continue
         if kind == "work":
-            _, function, shared = pickle.loads(contents)
+            function, shared = pickle.loads(contents)
             continue
         item = pickle.loads(contents)
         send("timed", working := True)

@@ -11,7 +11,7 @@ import signal
 import socket
 import sys
 import sysconfig
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -21,7 +21,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from forecasts.numerics.code_hash import ROOT, all_files, code_hash
-from sweep.study.components.plugins import Plugin
+from sweep.study.components.classes import Snapshot
+from sweep.study.components.plugins import Plugin, SourceFiles
 
 ONE_THREAD = {
     f"{library}_THREADS": "1"
@@ -31,6 +32,7 @@ UNFIT = "This worker is unfit: "
 """Starts the message of a refusal. Other releases look for it, so it must not change. One that has `receive` at
 another path cannot read the set-up at all, and its node is reported as lacking this Gridsweep."""
 _SET_PARENT_DEATH_SIGNAL = 1
+_RECEIVERS: dict[str, Callable[..., Plugin]] = {"SourceFiles": SourceFiles, "Snapshot": Snapshot.received}
 
 
 @cache
@@ -67,7 +69,8 @@ class WorkerSetup:
     environment: Mapping[str, str | None] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        plugins = [(plugin.folder, plugin.sources) for plugin in self.plugins]
+        # As plain values, which another release can read far enough to refuse them.
+        plugins = [(type(plugin).__name__, plugin.contents()) for plugin in self.plugins]
         return receive, (self.release, plugins, dict(self.environment))
 
 
@@ -102,15 +105,15 @@ def receive(drivers: str | None, *contents: Any) -> None:
             f"{socket.gethostname()} has Gridsweep {release()}, and the driver has {drivers}; "
             "install the same on every node"
         )
-    sources, environment = contents
+    plugins, environment = contents
     set_environment(environment)
     _keep_to_one_thread()
-    current = WorkerSetup(plugins=tuple(Plugin(*each) for each in sources))
+    current = WorkerSetup(plugins=tuple(_RECEIVERS[kind](*each) for kind, each in plugins))
     for plugin in current.plugins:
         try:
             plugin.install()
         except Exception as error:
             raise _refusal(
-                f"{plugin.sources[0][0]}.py cannot be loaded on {socket.gethostname()} "
+                f"{plugin.title} cannot be loaded on {socket.gethostname()} "
                 f"({type(error).__name__}: {' '.join(str(error).split())}); install what it needs on every node"
             ) from None

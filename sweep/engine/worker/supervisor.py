@@ -41,6 +41,8 @@ class _Child:
             stdout=subprocess.PIPE,
             env=os.environ | setup.ONE_THREAD | setup.import_path(),
         )
+        self.setup: setup.WorkerSetup | None = None
+        """What it was last sent."""
         self._usage = psutil.Process(self.process.pid)
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
@@ -122,8 +124,11 @@ def run_supervised(
         for item in items:
             for _ in range(ATTEMPTS):
                 child = child or _Child()
+                if child.setup != setup.current:  # once, as plug-ins may hold large weights
+                    child.setup = setup.current
+                    child.send("setup", cloudpickle.dumps(child.setup))
                 if not told:
-                    child.send("work", cloudpickle.dumps((setup.current, function, shared)))
+                    child.send("work", cloudpickle.dumps((function, shared)))
                 child.send("item", cloudpickle.dumps(item))
                 result, death = child.answer(limits)
                 told = death is None

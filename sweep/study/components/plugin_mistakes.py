@@ -6,7 +6,9 @@ from typing import get_origin
 from pydantic import BaseModel, ValidationError
 
 from controllers import Controller
+from forecasts import Source
 from plants import Plant
+from sweep.study.components.by_value import built_in_parent
 
 _CURES = {
     "model-field-missing-annotation": "a class attribute has no type; write it like `level: float = 0.5`",
@@ -42,4 +44,19 @@ def flaw_of(model: type[BaseModel]) -> str | None:
     for name in tables:
         if not isinstance(getattr(model, name, None), dict):
             return f'needs {name} as columns with their units; write it like {name} = {{"peak_kw": "kW"}}'
+    return _passed_over(model)
+
+
+def _passed_over(model: type[BaseModel]) -> str | None:
+    """A method that the built-in parent never calls would give the parent's results under another name."""
+    parent = built_in_parent(model)
+    own = {name for base in model.__mro__[: model.__mro__.index(parent)] for name in vars(base)}
+    if issubclass(parent, Controller) and own & {"decide", "start"} == {"decide"}:
+        plans = parent.decide is Controller.decide and parent.start is not Controller.start
+        cure = "define start(self, setting), and return a Policy that wraps super().start(setting)"
+        return f"defines decide, which {parent.__name__} never calls; {cure}" if plans else None
+    if issubclass(parent, Source) and own & {"predict", "fit", "fit_pv", "forecaster_of"} == {"predict"}:
+        has_its_own_way = parent is not Source and parent.predict is Source.predict
+        cure = "define fit, or derive from Source"
+        return f"defines predict, which {parent.__name__} never calls; {cure}" if has_its_own_way else None
     return None

@@ -1,8 +1,8 @@
-"""Components in a user's own file, named like "my_file.py:MyClass".
+"""Plug-ins: a user's own code, which is part of a run's identity and travels to workers.
 
-A plug-in is its source text: that of the named file, and of the files beside it that it imports. The text is part
-of a run's identity, and travels to workers, which need not see the files. Its modules get private names that hold
-a hash of text and place, so an edited file is loaded afresh, and a user's `controllers.py` hides nothing of ours.
+That of a component named like "my_file.py:MyClass" is its source text: of the named file, and of the files beside
+it that it imports. Its modules get private names that hold a hash of text and place, so an edited file is loaded
+afresh, and a user's `controllers.py` hides nothing of ours. For components given as classes, see `classes`.
 """
 
 import ast
@@ -12,6 +12,8 @@ import shutil
 import sys
 import tempfile
 import traceback
+import weakref
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,13 +26,33 @@ from typing import Any
 
 from results.store.location import why_not_local
 from sweep.errors import StudyError
+from sweep.study.components.by_value import OUR_PACKAGES, package_of
 from sweep.study.components.plugin_mistakes import flaw_of, reworded
 
-_OUR_PACKAGES = {"plants", "forecasts", "controllers", "results", "sweep"}
+
+class Plugin(ABC):
+    """It is installed as private modules, each with a weak reference to it as the global `__plugin__`."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """How messages name it."""
+
+    @abstractmethod
+    def digest_of(self, model: type) -> str:
+        """A hash of the code that one of its classes runs."""
+
+    @abstractmethod
+    def contents(self) -> tuple[Any, ...]:
+        """What a worker makes it from."""
+
+    @abstractmethod
+    def install(self) -> ModuleType:
+        """Load it, unless this process has done so."""
 
 
 @dataclass(frozen=True)
-class Plugin:
+class SourceFiles(Plugin):
     folder: str
     """Where the driver found it."""
     sources: tuple[tuple[str, bytes], ...]
@@ -40,8 +62,17 @@ class Plugin:
     def digest(self) -> str:
         return sha256(repr(self.sources).encode()).hexdigest()[:20]
 
+    @property
+    def title(self) -> str:
+        return f"{self.sources[0][0]}.py"
+
+    def digest_of(self, model: type) -> str:
+        return self.digest
+
+    def contents(self) -> tuple[Any, ...]:
+        return self.folder, self.sources
+
     def install(self) -> ModuleType:
-        """The named file's module, which is run if this process has not run it yet."""
         return self._module(self.sources[0][0])
 
     def _module(self, stem: str) -> ModuleType:
@@ -50,7 +81,8 @@ class Plugin:
             module = sys.modules[name] = ModuleType(name)
             source = dict(self.sources)[stem]
             module.__file__ = str(_file_holding(source, Path(self.folder, f"{stem}.py")))
-            vars(module).update(__builtins__=vars(builtins) | {"__import__": self._import}, __plugin__=self)
+            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+            vars(module)["__plugin__"] = weakref.ref(self)
             try:
                 exec(compile(source, module.__file__, "exec"), vars(module))
             except BaseException:
@@ -65,7 +97,7 @@ class Plugin:
 
 
 def _is_taken(name: str) -> bool:
-    return name in _OUR_PACKAGES or name in sys.stdlib_module_names
+    return name in OUR_PACKAGES or name in sys.stdlib_module_names
 
 
 def _read(path: Path) -> bytes:
@@ -97,7 +129,7 @@ def _imported_names(source: bytes, file: str) -> list[str]:
     return sorted(name for name in names if "." not in name and not _is_taken(name))
 
 
-def _gather(path: Path) -> Plugin:
+def _gather(path: Path) -> SourceFiles:
     sources: dict[str, bytes] = {}
     waiting = [path]
     while waiting:
@@ -106,7 +138,7 @@ def _gather(path: Path) -> Plugin:
             sources[file.stem] = _read(file)
             beside = (file.with_name(f"{name}.py") for name in _imported_names(sources[file.stem], str(file)))
             waiting += [other for other in beside if other.is_file()]
-    return Plugin(str(path.parent), tuple(sources.items()))
+    return SourceFiles(str(path.parent), tuple(sources.items()))
 
 
 def names_a_file(name: Any) -> bool:
@@ -136,12 +168,14 @@ def load_class(name: str, folder: Path, base: type) -> Any:
         guess = get_close_matches(class_name, fitting, n=1, cutoff=0)[0]
         problem = f"{file} has no class {class_name}" if class_name else "the class is missing"
         raise StudyError(f'{problem}; did you mean "{file}:{guess}"?')
-    package = base.__module__.partition(".")[0]
-    origin = package if hasattr(sys.modules[package], base.__name__) else base.__module__
     raise StudyError(
-        f"{file} must define {class_name or 'a class'} as a subclass of {origin}.{base.__name__}; "
+        f"{file} must define {class_name or 'a class'} as a subclass of {public_name(base)}; "
         f"write `class {class_name or 'Mine'}({base.__name__}):`"
     )
+
+
+def public_name(base: type) -> str:
+    return f"{package_of(base.__module__)}.{base.__name__}"
 
 
 def _loaded(load: Callable[[], ModuleType], path: Path) -> ModuleType:
@@ -178,16 +212,22 @@ def blaming_plugins(origin: str) -> Iterator[None]:
         ]
         # A wrong signature, or a field of the wrong kind, fails in our code as it calls upon the class.
         called = [type(value) for frame, _ in frames[:4] for value in frame.f_locals.values()]
-        classes = [
-            f"{model.__name__} in {sys.modules[model.__module__].__file__}"
-            for model in called
-            if plugin_of(model)
-        ]
+        classes = [_located(model) for model in called if plugin_of(model)]
         if not (places := lines + classes):
             raise
         raise StudyError(f"{origin}: {places[0]}: {_told(error)}") from error
 
 
+def _located(model: type) -> str:
+    file = getattr(sys.modules[model.__module__], "__file__", None)
+    return f"{model.__name__} in {file}" if file else f"the class {model.__name__}"
+
+
+def plugin_in(module: str) -> Plugin | None:
+    reference = getattr(sys.modules.get(module), "__plugin__", None)
+    return reference() if reference else None
+
+
 def plugin_of(model: type) -> Plugin | None:
     """The plug-in that defines a class; None for a built-in one."""
-    return getattr(sys.modules.get(model.__module__), "__plugin__", None)
+    return plugin_in(model.__module__)

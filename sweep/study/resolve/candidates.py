@@ -15,6 +15,7 @@ from sweep.study.components.families import (
 )
 from sweep.study.expand.study import Study
 from sweep.study.keys import Assignments
+from sweep.study.resolve.own_classes import OwnClasses
 from sweep.study.resolve.parts import Part, resolve
 from sweep.study.validation import checked_seed
 
@@ -49,7 +50,7 @@ class _Grid:
     """Resolves points of the grid. Each part is built once for each combination of the axes that touch it."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
+        self.study, self.classes = study, OwnClasses(study)
         self.parts: dict[tuple[Any, ...], Part[Any]] = {}
         self.priced: dict[tuple[Any, ...], Part[Any]] = {}
         keys = [{key.partition(".")[0] for point in axis.points for key in point} for axis in study.axes]
@@ -74,7 +75,8 @@ class _Grid:
         key = family, plant and plant.name, *(point[axis] for axis in self.touching[family.section])
         if key not in self.parts:
             defaults = plant.parameters.defaults if plant else {}
-            self.parts[key] = resolve(family, defaults, self.layers(family.section, point), self.study.folder)
+            layers = self.layers(family.section, point)
+            self.parts[key] = resolve(family, defaults, layers, self.study.folder, self.classes)
         return self.parts[key]
 
     def plant_at(self, site: Part[Any], plant: Part[Any]) -> Part[Any]:

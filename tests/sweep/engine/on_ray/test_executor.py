@@ -13,6 +13,7 @@ from sweep.engine.on_ray.start import local_ray, running_ray
 from sweep.engine.worker import supervisor
 from sweep.engine.worker.setup import WorkerSetup
 from tests.sweep.engine.rigs import ROOT, RUNS, Project, assert_same, failures_beside
+from tests.sweep.study.components.test_classes import CLASSES, defined, own_study
 
 OURS = {
     "site": {"days": 2, "history_days": 14},
@@ -177,3 +178,13 @@ def test_a_cold_cache_that_workers_fill_together_stays_sound(tmp_path):
         text=True,
     )
     assert later.stdout.strip() == f"{widths} 0", later.stderr
+
+
+@pytest.mark.parametrize("output", [{}, {"time_limit_seconds": 60}], ids=["plain", "supervised"])
+def test_a_class_that_is_defined_again_reaches_workers_that_ran_the_old_one(tmp_path, output):
+    for step_kw in (0.01, 0.02):
+        names = defined(CLASSES.replace("0.01", str(step_kw)))
+        study = own_study(names["Steady"]) | {"forecast": {"source": names["Repeat"]}, "output": output}
+        runs = sweep.run(study | {"sweep": {"controller.steps": [1, 2, 3]}}, tmp_path).runs
+        expected = [5 - 24 * steps * step_kw for steps in (1, 2, 3)]
+        assert list(runs.sort_values("controller_steps").final_stored_kwh) == pytest.approx(expected)

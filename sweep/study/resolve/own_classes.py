@@ -1,0 +1,47 @@
+"""The user's own classes in a study, and the copies that run in their place."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sweep.errors import StudyError
+from sweep.study.components.by_value import is_built_in
+from sweep.study.components.classes import snapshot_of
+from sweep.study.components.families import FAMILIES, Family
+from sweep.study.components.plugins import plugin_of
+from sweep.study.expand.study import Study
+
+
+def _chosen(study: Study) -> Iterator[tuple[Family, type]]:
+    layers = [study.fixed, *(point for axis in study.axes for point in axis.points)]
+    for family in FAMILIES:
+        values = (layer.get(family.selector or "") for layer in layers)
+        yield from ((family, each) for each in values if isinstance(each, type) and not is_built_in(each))
+
+
+def _all_classes(value: Any) -> Iterator[type]:
+    if isinstance(value, type):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _all_classes(each)
+
+
+class OwnClasses:
+    def __init__(self, study: Study) -> None:
+        chosen, written = dict.fromkeys(_chosen(study)), set(_all_classes(study.table))
+        for family, model in chosen:
+            name = family.name_of(model)
+            # The table is asked too, as an axis may have taken two such classes for one point.
+            others = (written | {other for _, other in chosen}) - {model}
+            if any(other.__name__ == name and not is_built_in(other) for other in others):
+                raise StudyError(
+                    f"{family.selector}: two different classes are named {name}, and the results would not "
+                    "tell them apart; rename one, or make their difference a field and sweep that"
+                )
+        models = [model for _, model in chosen if not plugin_of(model)]
+        self._snapshot = snapshot_of(models) if models else None
+        self._copies = dict(zip(models, self._snapshot.copies(), strict=True)) if self._snapshot else {}
+
+    def copy_of(self, model: type) -> Any:
+        """A built-in class, or one that a plug-in holds already, stands for itself."""
+        return self._copies.get(model, model)
