@@ -33,6 +33,7 @@ _SUBCLASS_HOOKS = ("__init_subclass__", "__pydantic_init_subclass__")
 _GLOBAL_READS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
 _HEAP_TYPE = 1 << 9
 _CACHED_FUNCTION = type(functools.cache(len))
+_DISPATCHING = functools.singledispatch(len).__code__
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 
 
@@ -177,6 +178,8 @@ class Pickler(cloudpickle.Pickler):
 
     def _function(self, function: types.FunctionType) -> tuple[Any, ...]:
         code, names = function.__code__, function.__globals__
+        if code is _DISPATCHING:  # it holds a cache of weak references
+            return _dispatching, (), dict(vars(function)["registry"]), None, None, _fill_dispatching
         module: Any = sys.modules.get(names.get("__name__", ""))
         read = {}
         if getattr(module, "__dict__", None) is not names or self.is_own(module.__name__):
@@ -267,6 +270,15 @@ def _new_lock(reentrant: bool) -> Any:
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+def _dispatching() -> Any:
+    return functools.singledispatch(_same)
+
+
+def _fill_dispatching(function: Any, registry: dict[type, Any]) -> None:
+    for kind, implementation in registry.items():
+        function.register(kind, implementation)
 
 
 def _new_function(code: types.CodeType, module: types.ModuleType, closure: Any, name: str) -> Any:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from pydantic.fields import FieldInfo
+from pydantic.fields import FieldInfo, ModelPrivateAttr
 
 from sweep.study.components.by_value import (
     OUR_PACKAGES,
@@ -88,6 +88,8 @@ class Fingerprint:
         if kind is FieldInfo:  # its description is there only if the source could be read
             asked = [name for name in kind.__slots__ if name != "description" and name[0] != "_"]
             return [getattr(value, name, None) for name in asked]
+        if kind is ModelPrivateAttr:  # its other attributes are caches
+            return [value.default, value.default_factory]
         if kind.__name__ == "Decorator" and package_of(kind.__module__) == "pydantic":
             return [value.func, value.info]  # and not the address of its class
         if (contents := _numbers_in(value)) is not None:

@@ -63,6 +63,14 @@ def fibonacci(n):
     return n + 0.0 if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
 
 
+@functools.singledispatch
+def sized(value):
+    return 0
+
+
+sized.register(str, lambda value: 14.5)
+
+
 def times(factor):
     return lambda value, plus=0.75: factor * value + plus
 
@@ -116,7 +124,7 @@ class Mine(Base):
         return [
             super().answer(), THRESHOLD, WEIGHTS.sum(), TABLE.kw.sum(), TABLE.day.iloc[1], TABLE.kind.iloc[1],
             str(TABLE.index[0]), TREE.predict([[1]])[0], sorted(DAYS), sorted(mode.doubled() for mode in MODES),
-            Point().x, dataclasses.astuple(Box(1)), fibonacci(10), SCALED(2), self.level, self.limits.top_kw,
+            sized(""), Point().x, dataclasses.astuple(Box(1)), fibonacci(10), SCALED(2), self.level, self.limits.top_kw,
             self._hidden, Mine(level=99).level, self.slow, self.fixed(), expit(0), WORD.match("aab")[0],
             Mine(limits={"top_kw": "3"}).limits.top_kw,
         ]
@@ -145,6 +153,7 @@ EDITS = {
     "a cached property": ("12.5", "12.6"),
     "a static method": ("13.5", "13.6"),
     "a library's function": ("import expit", "import erf as expit"),
+    "a registered function": ("14.5", "14.6"),
     "a pattern": ('"a+"', '"a"'),
 }
 
