@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from sweep.errors import StudyError
-from sweep.study.components.by_value import Home, OutOfReach, Pickler, is_component, package_of
+from sweep.study.components.by_value import Home, OutOfReach, Pickler, is_component, is_importable, package_of
 from sweep.study.components.fingerprint import fingerprint
 from sweep.study.components.plugins import Plugin, plugin_in
 
@@ -71,9 +71,10 @@ def _forget_unused() -> None:
 
 def snapshot_of(models: Collection[type]) -> Snapshot:
     home, digests = Home(_PREFIX + uuid.uuid4().hex), []
-    packages = {
-        package_of(base.__module__) for model in models for base in model.__mro__ if is_component(base)
-    }
+    defined = (
+        base for model in models for base in model.__mro__ if is_component(base) and is_importable(base)
+    )
+    packages = {package_of(base.__module__) for base in defined}
     pickler = Pickler(home, packages)
     for model in models:
         try:

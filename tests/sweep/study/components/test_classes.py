@@ -4,6 +4,7 @@ import importlib
 import json
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from typing import ClassVar
 
@@ -20,6 +21,8 @@ from forecasts.numerics.code_hash import ROOT, with_imports
 from sweep.api import plan_of
 from sweep.cli import app
 from sweep.study.components.families import components
+from tests.sweep.study.form_files import write_files
+from tests.sweep.study.test_every_form import MEASURED, ONE_STEP, SINGLE, TRAINED, TREES
 
 CLASSES = """
 import numpy as np
@@ -42,6 +45,18 @@ class Repeat(Source):
 """
 SITE = {"step": "1h", "days": 1, "history_days": 3}
 BUILT_IN = [(family.selector, name, model) for family, name, model in components() if family.selector]
+NEEDS = {
+    "plant.kind": {},
+    "controller.kind": {name: {"controller.scenarios": 20} for name in ("scenario_mpc", "scenario_approach")},
+    "forecast.source": {
+        "file": MEASURED | {"forecast.file": SINGLE},
+        "clear_sky_climatology": TRAINED,
+        "gbrt": TREES,
+        **dict.fromkeys(["box_jenkins", "narx_mlp", "narx_svr"], ONE_STEP),
+    },
+    "forecast.calibration": {},
+}
+"""What keeps each built-in class cheap, or lets it run."""
 
 
 def defined(code):
@@ -148,21 +163,26 @@ def test_the_packages_load_a_built_in_class_only_when_it_is_asked_for():
     assert not behind_kernels & {"mpc", "office", "gbrt"}
 
 
-@pytest.mark.parametrize(("selector", "name", "parent"), BUILT_IN, ids=[name for _, name, _ in BUILT_IN])
-def test_a_trivial_subclass_gives_its_parents_cost(tmp_path, selector, name, parent):
-    keys = NEEDS.get(name, {})
-    if name == "file":
-        pytest.skip()
-    study = {"site": SITE | {"history_days": 21}, "sweep": {selector: [name, type("Mine", (parent,), {})]}}
-    if selector == "plant.kind":
-        keys = {"controller.kind": "greedy"} | keys
-    runs = sweep.run(study, tmp_path, workers=0, overrides=keys).runs
-    assert list(runs.status) == ["ok", "ok"] and runs.cost[0] == pytest.approx(runs.cost[1], rel=1e-9)
+@pytest.mark.parametrize("selector", NEEDS)
+def test_a_trivial_subclass_gives_its_parents_cost(tmp_path, monkeypatch, selector):
+    monkeypatch.chdir(tmp_path)
+    write_files(tmp_path)
+    parents = {name: model for own, name, model in BUILT_IN if own == selector}
+    cases = [
+        NEEDS[selector].get(name, {}) | {selector: kind}
+        for name, parent in parents.items()
+        for kind in (name, type(f"My_{name}", (parent,), {}))
+    ]
+    study = {"site": SITE | {"step": "3h", "history_days": 22}, "sweep": {"case": cases}}
+    study |= {"controller": {"kind": "greedy"}} if selector == "plant.kind" else {}
+    with warnings.catch_warnings(action="ignore"):  # of unequal terms
+        runs = sweep.run(study, workers=0).runs
+    cost = runs.set_index(selector.replace(".", "_")).cost
+    assert list(runs.status) == ["ok"] * len(cases)
+    assert [cost[f"My_{name}"] for name in parents] == pytest.approx([cost[name] for name in parents])
 
 
-NEEDS = {}
-
-
+@pytest.mark.filterwarnings("ignore:only Late follows the meter")
 def test_what_a_subclass_overrides_takes_effect(tmp_path):
     class Resting(Policy):
         def decide(self, seen):
@@ -213,7 +233,10 @@ class Choosing(plants.Storage):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"controller.kind": Mpc(horizon="6h")}, "give the class Mpc itself, and set or sweep controller.horizon"),
+        (
+            {"controller.kind": Mpc(horizon="6h")},
+            "give the class Mpc itself, and set or sweep controller.horizon",
+        ),
         ({"controller.kind": [Mpc(), Greedy]}, "is an instance; give the class Mpc itself$"),
         ({"controller.kind": plants.Villa}, "no subclass of controllers.Controller; give it as plant.kind"),
         ({"controller.kind": Policy}, "give a Controller whose start"),

@@ -124,9 +124,9 @@ class Mine(Base):
         return [
             super().answer(), THRESHOLD, WEIGHTS.sum(), TABLE.kw.sum(), TABLE.day.iloc[1], TABLE.kind.iloc[1],
             str(TABLE.index[0]), TREE.predict([[1]])[0], sorted(DAYS), sorted(mode.doubled() for mode in MODES),
-            sized(""), Point().x, dataclasses.astuple(Box(1)), fibonacci(10), SCALED(2), self.level, self.limits.top_kw,
+            Point().x, dataclasses.astuple(Box(1)), fibonacci(10), SCALED(2), self.level, self.limits.top_kw,
             self._hidden, Mine(level=99).level, self.slow, self.fixed(), expit(0), WORD.match("aab")[0],
-            Mine(limits={"top_kw": "3"}).limits.top_kw,
+            Mine(limits={"top_kw": "3"}).limits.top_kw, sized(""),
         ]
 '''
 EDITS = {
