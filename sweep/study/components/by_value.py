@@ -17,7 +17,7 @@ from collections.abc import Collection, Iterator
 from enum import EnumMeta
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, NewType
+from typing import Any, NamedTuple, NewType, cast
 
 import cloudpickle
 from pydantic import BaseModel
@@ -33,7 +33,7 @@ _SUBCLASS_HOOKS = ("__init_subclass__", "__pydantic_init_subclass__")
 _GLOBAL_READS = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"}
 _HEAP_TYPE = 1 << 9
 _CACHED_FUNCTION = type(functools.cache(len))
-_DISPATCHING = functools.singledispatch(len).__code__
+_DISPATCHING = cast(Any, functools.singledispatch(len)).__code__
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 
 
@@ -173,7 +173,7 @@ class Pickler(cloudpickle.Pickler):
         return self.is_own(thing.__module__) or not is_importable(thing)
 
     def _namespace(self, names: dict[str, Any]) -> Namespace:
-        place = {key: names[key] for key in ("__file__", "__package__") if key in names}
+        place: dict[str, Any] = {key: names[key] for key in ("__file__", "__package__") if key in names}
         return self._namespaces.setdefault(id(names), Namespace(self._home, place))
 
     def _function(self, function: types.FunctionType) -> tuple[Any, ...]:
@@ -223,7 +223,7 @@ class Pickler(cloudpickle.Pickler):
         }
         members: dict[str, Any] = {}
         if isinstance(model, EnumMeta):
-            members = {name: dict(vars(member)) for name, member in model.__members__.items()}
+            members = {name: dict(vars(member)) for name, member in given["_member_map_"].items()}
             body = {name: member["_value_"] for name, member in members.items()}
             made = {"__new__", *members, *(name for name in given if name[0] == name[-1] == "_" != name[1:2])}
             attributes = {

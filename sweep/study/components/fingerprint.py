@@ -106,13 +106,13 @@ class Fingerprint:
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if not isinstance(reduced, str):
             return [list(step) if isinstance(step, Iterator) else step for step in reduced]
-        if self._pickler.is_own(module := pickle.whichmodule(value, reduced)):
+        if self._pickler.is_own(module := pickle.whichmodule(value, reduced)):  # type: ignore[attr-defined]
             raise TypeError(f"a {kind.__name__} is pickled by its name alone")
         return _in_library(module, reduced)
 
     def culprit(self) -> str:
         """After an error: the name of the variable or attribute that holds its cause, and where that is used."""
-        place, names = "", []
+        place, names = "", list[str]()
         for value in self.trail:
             if isinstance(value, type | types.FunctionType | types.ModuleType):
                 place, names = getattr(value, "__qualname__", value.__name__), []

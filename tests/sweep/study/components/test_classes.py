@@ -95,7 +95,9 @@ def test_a_class_is_swept_reported_and_redone_only_when_it_is_edited(tmp_path):
     assert list(edited.run_seconds[2:]) == list(first.run_seconds[2:])
 
     replayed = CliRunner().invoke(app, ["replay", str(tmp_path), edited.run_id[0]])
-    assert "Steady was given as a class" in str(replayed.exception) + replayed.output
+    assert (str(replayed.exception) + replayed.output).strip().endswith("run_id, study=study)")
+    study = {"site": SITE, "controller": {"kind": defined(CLASSES.replace("0.01", "0.02"))["Steady"]}}
+    assert sweep.replay(tmp_path, edited.run_id[0], study=study).totals["cost"] == edited.cost[0]
 
 
 def test_editing_one_class_leaves_the_runs_of_another():
@@ -129,7 +131,8 @@ def test_a_class_from_a_module_follows_what_that_imports(tmp_path, monkeypatch, 
     (package := tmp_path / folder / "controllers_mine").mkdir(parents=True)
     (package / "__init__.py").write_text(
         "from controllers import Decision, Greedy\nfrom . import sizes\n"
-        "class Mine(Greedy):\n    def decide(self, seen): return Decision(battery_kw=sizes.step_kw())\n"
+        "class Mine(Greedy):\n"  # the compiled loop would repeat the first step's decision
+        "    def decide(self, seen): return Decision(battery_kw=sizes.step_kw() * (seen.step > 0))\n"
     )
     monkeypatch.syspath_prepend(package.parent)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -140,7 +143,7 @@ def test_a_class_from_a_module_follows_what_that_imports(tmp_path, monkeypatch, 
             runs = sweep.run(study, tmp_path / "out", workers=0).runs
         finally:
             del sys.modules["controllers_mine"], sys.modules["controllers_mine.sizes"]
-        assert list(runs.final_stored_kwh) == pytest.approx([5 - 24 * step_kw])
+        assert list(runs.final_stored_kwh) == pytest.approx([5 - 23 * step_kw])
 
 
 def test_every_built_in_class_imports_from_its_package_and_stands_for_its_name():
