@@ -3,12 +3,12 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from controllers.agent import Agent
 from controllers.controller import Controller, Observation, Policy, Setting, Unsuitable
 from controllers.registry import CONTROLLERS
 from plants import Decision
 
 if TYPE_CHECKING:
+    from controllers.agent import Agent
     from controllers.hindsight import Hindsight
     from controllers.mpc import Mpc
     from controllers.pdp.controller import Pdp
@@ -21,7 +21,7 @@ else:
 
     def __getattr__(name: str) -> type:
         """A built-in class is imported when it is first asked for."""
-        for place in CONTROLLERS.values():
+        for place in (*CONTROLLERS.values(), "controllers.agent:Agent"):
             if place.endswith(f":{name}"):
                 return resolve_name(place)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
