@@ -9,7 +9,7 @@ from controllers.fitting import fit_arguments
 from forecasts.site.measured.measurements import Measurements
 from plants import Plant
 from sweep.errors import StudyError
-from sweep.study.components.plugins import names_a_file
+from sweep.study.components.plugins import SourceFiles, names_a_file
 from sweep.study.resolve.parts import Part, digest
 
 _SIGNATURES = (["history"], ["history", "plant"])
@@ -21,7 +21,7 @@ def _takes_history(part: Part[Controller]) -> bool:
 
 def _reads_result(part: Part[Controller]) -> bool:
     """A file from before there was a `fit` to define may have one of its own, which only it must call."""
-    if part.plugin is None or not names_a_file(part.name):
+    if not (isinstance(part.plugin, SourceFiles) and names_a_file(part.name)):
         return True
     return any(b"setting.fitted" in text for _, text in part.plugin.sources)
 
