@@ -91,11 +91,6 @@ def sections(outline: Outline) -> Iterator[Section]:
         findings.append(
             " ".join([outline.sentence(lead, by, first["plant"]), *(f"{text}." for text in more)])
         )
-    if CONTROLLER in design.site_columns and table[CONTROLLER].nunique() > 1:
-        findings, contests = (
-            [],
-            [],
-        )  # each site has its own, so the cheapest controller is that of cheap sites
     if whole["plant"].value_counts().max() > _MOST_DRAWN:
         notes = [
             *notes,

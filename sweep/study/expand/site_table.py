@@ -23,6 +23,8 @@ from sweep.study.keys import SECTIONS, Assignments, changes_no_run, column_of
 
 NAME = "site.name"
 _NAMING = ("site", "name", "site_name", NAME)
+_METHODS = ("controller.kind", "forecast.source")
+"""If each site had its own, a mean over the sites would mix methods, even some that see the future."""
 Rows = list[list[Any]]
 
 
@@ -86,6 +88,11 @@ def _key(path: Path, heading: str) -> str:
     if changes_no_run(key) or key in ("seed", "window"):
         raise StudyError(
             f"{path}: {key} is the same for all sites; remove the column, and set it in the study"
+        )
+    if key in _METHODS:
+        raise StudyError(
+            f"{path}: {key} is a choice, which is compared at every site; remove the column, and list the "
+            "values under [sweep]"
         )
     if key.partition(".")[0] not in SECTIONS or "." not in key:
         known = [own for own in owners_by_key() if own.endswith(f".{key.lower()}")]

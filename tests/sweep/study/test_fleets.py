@@ -241,6 +241,8 @@ def test_sites_without_a_row_and_rows_without_data_are_left_out():
             '"latitude" is not a key; did you mean site.latitude?',
         ),
         (TABLE.replace("site_latitude", "seed"), {}, "seed is the same for all sites"),
+        ("site,controller.kind\n1,idle\n2,mpc\n", {"controller.kind": "mpc"}, "controller.kind is a choice"),
+        ("site,forecast_source\n1,perfect\n2,none\n", {}, "forecast.source is a choice"),
         (TABLE.replace("7.5", "7,5,1"), {}, "row 4: a cell has no heading"),
         (TABLE + "1,4,\n", {}, 'row 6: the site "1" has a row already'),
         (TABLE.partition(",")[2], {}, "no column names the sites"),
