@@ -22,7 +22,7 @@ from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS, Assignments, changes_no_run, column_of
 
 NAME = "site.name"
-_NAMING = ("site", "name", "site_name", NAME)
+_NAMING = ("site", NAME, "site_name", "name")
 _METHODS = ("controller.kind", "forecast.source")
 """If each site had its own, a mean over the sites would mix methods, even some that see the future."""
 Rows = list[list[Any]]
@@ -95,7 +95,7 @@ def _key(path: Path, heading: str) -> str:
             "values under [sweep]"
         )
     if key.partition(".")[0] not in SECTIONS or "." not in key:
-        known = [own for own in owners_by_key() if own.endswith(f".{key.lower()}")]
+        known = [own for own in owners_by_key() if own.endswith(f".{key.lower()}") and own != NAME]
         cure = (
             f"did you mean {known[0]}?" if known else "name it like plant.battery.capacity_kwh, or remove it"
         )
@@ -111,10 +111,13 @@ def read_site_table(file: str, folder: Path, frames: Mapping[str, Table]) -> Sit
     if len(filled) < 2:
         raise StudyError(f"{path}: lists no sites; give it a header, and a row for each site")
     headings = [_name(cell) for cell in filled[0][1]]
-    naming = next((column for column, own in enumerate(headings) if own.lower() in _NAMING), 0)
-    if headings[naming] in owners_by_key() and headings[naming].lower() not in _NAMING:
+    small = [heading.lower() for heading in headings]
+    naming = next((small.index(heading) for heading in _NAMING if heading in small), 0)
+    if headings[naming] in owners_by_key() and small[naming] not in _NAMING:
         raise StudyError(f'{path}: no column names the sites; put one first, with the heading "site"')
     keys = {column: _key(path, own) for column, own in enumerate(headings) if own and column != naming}
+    if NAME in keys.values():
+        raise StudyError(f"{path}: two columns name the sites; remove one")
     if twice := [key for key in keys.values() if list(keys.values()).count(key) > 1]:
         raise StudyError(f"{path}: two columns give {twice[0]}; remove one")
     table = SiteTable(path, {}, {})

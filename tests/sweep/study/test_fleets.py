@@ -246,6 +246,8 @@ def test_sites_without_a_row_and_rows_without_data_are_left_out():
         (TABLE.replace("7.5", "7,5,1"), {}, "row 4: a cell has no heading"),
         (TABLE + "1,4,\n", {}, 'row 6: the site "1" has a row already'),
         (TABLE.partition(",")[2], {}, "no column names the sites"),
+        ("name,site\nAsh,1\nBirch,2\n", {}, 'the column "name" is not a key; name it like'),
+        ("site,site_name\n1,2\n2,1\n", {}, "two columns name the sites"),
         ("site\n", {}, "lists no sites"),
         (TABLE, {"fleet.site": 1}, "did you mean fleet.sites?"),
         (TABLE, {"site.load.file": "home/{site}.csv"}, "home/{site}.csv: no file fits"),
