@@ -39,9 +39,11 @@ class LongFile:
                 self._cells.setdefault(cell.lower(), cell)
                 # There is a piece for each block and site, and this is many times quicker than pickling it.
                 self._pieces[cell.lower()].append(spool.keep(batch[start:stop].serialize().to_pybytes()))
-        wanted = {spec.where[column] for spec in specs if spec.where and column in spec.where}
-        templates = {cell for cell in wanted if SITE in cell}
-        others = {cell.strip().lower() for cell in wanted - templates} if SITE in templates else set()
+        wanted = [_wanted(spec, column) for spec in specs if column in (spec.where or {})]
+        templates = {cell for cell, _ in wanted if SITE in cell}
+        # A price among the sites' rows is no site, but a site stays one if it lends the others its PV.
+        of_any = [rest for cell, rest in wanted if cell == SITE]
+        others = {cell.strip().lower() for cell, rest in wanted if SITE not in cell and rest in of_any}
         cells = [cell for key, cell in self._cells.items() if key not in others]
         found = matches(templates, cells, wildcards=True)
         for template in sorted(templates - {template for template, _ in found.values()}):
@@ -66,6 +68,12 @@ class LongFile:
         ]
         rows, *columns = pa.Table.from_batches(batches).combine_chunks().columns
         return replace(self._empty, columns=columns, kept=rows.to_numpy(), _parsed={})
+
+
+def _wanted(spec: DataFile, column: str) -> tuple[str, object]:
+    """The cell that a series asks for in the naming column, and what else chooses its values."""
+    where = dict(spec.where or {})
+    return where.pop(column), (where, getattr(spec, "column", None))
 
 
 def _numbered(block: Table, before: int) -> pa.RecordBatch:

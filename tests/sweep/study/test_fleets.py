@@ -186,6 +186,13 @@ def test_columns_named_by_the_site_alone(homes):
     assert hashes(plan)["2"]["load"] == hashes(plan_of(study(), None))["2"]["load"]
 
 
+def test_in_a_long_file_a_site_that_lends_its_pv_stays_and_a_price_is_no_site(homes):
+    write(homes | {"price": home("price")})
+    keys = {"site.pv.where": {"home": "2"}}
+    keys["site.buy_price"] = {"file": "long.csv", "column": "load", "where": {"home": "price"}}
+    assert sites(plan_of(study("long"), keys)) == NAMES
+
+
 def test_each_site_has_its_own_archive(homes):
     keys = {"forecast": {"source": "file", "load": "perfect", "perfect_steps": 0}, "controller.kind": "mpc"}
     keys["forecast.file"] = {"file": "wide.csv", "column": "pv_{site}", "known_ahead": "48h"}
