@@ -14,7 +14,15 @@ from forecasts.site.reading.blocks import table_blocks
 from forecasts.site.reading.opening import reading
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
-from forecasts.site.spool import Spool
+from forecasts.site.spool import NoRoom, Spool
+
+
+def _split(specs: list[DataFile], folder: Path, spool: Spool) -> LongFile | WideFile:
+    """`specs` are all that read one file."""
+    templates = list(filter(is_template, specs))
+    blocks = table_blocks(templates[0], folder)
+    column = next(filter(None, map(naming_column, templates)), None)
+    return LongFile(blocks, specs, spool, column) if column else WideFile(blocks, specs, spool)
 
 
 class FleetFiles:
@@ -27,13 +35,18 @@ class FleetFiles:
             if SITE not in spec.file:
                 by_file[spec.file, spec.sheet].append(spec)
         self._split: dict[tuple[str, str | None], LongFile | WideFile] = {}
+        self._unreadable: dict[tuple[str, str | None], str] = {}
+        """The reasons. A table of sites may give a file to only some sites, so the others still run."""
         for key, sharing in by_file.items():
-            if templates := list(filter(is_template, sharing)):
-                blocks = table_blocks(templates[0], folder)
-                if column := next(filter(None, map(naming_column, templates)), None):
-                    self._split[key] = LongFile(blocks, sharing, spool, column)
-                else:
-                    self._split[key] = WideFile(blocks, sharing, spool)
+            try:
+                if any(map(is_template, sharing)):
+                    self._split[key] = _split(sharing, folder, spool)
+            except NoRoom:
+                raise
+            except DataError as error:
+                self._unreadable[key] = str(error)
+        if self._unreadable and not self._split:
+            raise DataError(next(iter(self._unreadable.values())))
 
     def sites(self) -> list[str]:
         """Every name that fits any template. One that fits only some fails when it is read, with the reason."""
@@ -56,6 +69,8 @@ class FleetFiles:
         tables: dict[tuple[str, str | None, str], Table | None] = {}
 
         def supplied(spec: DataFile) -> Table | None:
+            if reason := self._unreadable.get((spec.file, spec.sheet)):
+                raise DataError(reason)
             if (file := self._split.get((spec.file, spec.sheet))) is None:
                 return None
             if (key := (spec.file, spec.sheet, repr(spec.where))) not in tables:  # times are then parsed once

@@ -231,6 +231,12 @@ def test_choosing_sites_keeps_their_keys_and_an_override_wins():
     assert {case.plant.parameters.battery.capacity_kwh for case in plan.cases} == {2}
 
 
+def test_a_missing_wide_file_leaves_out_only_the_sites_that_the_table_gives_it():
+    Path("sites.csv").write_text("site,site.load.file\n1,\n2,lost.csv\n10,\nZürich,\n", "utf-8")
+    plan = plan_of(study("wide", fleet={"file": "sites.csv"}), None)
+    assert sites(plan) == ["1", "10", "Zürich"] and "lost.csv: no such file" in plan.sites_left_out["2"]
+
+
 def test_sites_without_a_row_and_rows_without_data_are_left_out():
     Path("sites.csv").write_text(TABLE.replace("Zürich", "Bern"), "utf-8")
     left_out = plan_of(study(fleet={"file": "sites.csv"}), None).sites_left_out
