@@ -85,7 +85,7 @@ def _name(cell: Any) -> str:
 def _key(path: Path, heading: str) -> str:
     """A key may also be written like its column in the results."""
     key = {column_of(key): key for key in owners_by_key()}.get(heading, heading)
-    if changes_no_run(key) or key in ("seed", "window"):
+    if (changes_no_run(key) and key != "name") or key in ("seed", "window"):
         raise StudyError(
             f"{path}: {key} is the same for all sites; remove the column, and set it in the study"
         )
