@@ -1,4 +1,4 @@
-"""How the ranking's main differences are spread across a fleet's sites, and which sites lose."""
+"""How the ranking's main differences, or a sole setting's cost, spread across a fleet's sites, and which lose."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from results.report.wording import capitalised, counted, decimals_for, in_words,
 from results.statistics.comparison import Comparison
 from results.statistics.design import CONTROLLER, SITE, Answer, plain
 from results.statistics.intervals import Array
-from results.statistics.means import HINDSIGHT, IDLE
+from results.statistics.means import HINDSIGHT, IDLE, per_replicate
 from results.statistics.measure_grid import MeasureGrid, load_measure_grid
 from results.statistics.notices.replicates import some_of
 from results.statistics.objective import PLANT
@@ -77,18 +77,24 @@ def spread_sections(outline: Outline, contests: Sequence[Contest]) -> Iterator[S
             text = _finding(leader["name"], rival["name"], quantity, names, values, can_lose)
             findings.append(outline.sentence(text, outline.methods, plant))
             meanings.setdefault(capitalised(name_of(column)), []).append(against)
-        if found := [name for name in _COLUMNS if name in table]:
+        if not rivals and len(amounts := _amounts(outline, leader)) > 1:
+            table[design.minimised.name] = table[SITE].map(amounts)
+            names, values = list(amounts.index), amounts.to_numpy(float)
+            title = leader["name"] + f" with {plant}" * bool(plant)
+            panels.append(spread(title, names, values, f"{capitalised(quantity)} ({outline.money})"))
+            text = _range(f"the {quantity} of {leader['name']}", names, values)
+            findings.append(outline.sentence(text, outline.methods, plant))
+        if found := [name for name in (*_COLUMNS, design.minimised.name) if name in table]:
             tables.append(table.sort_values(found, ascending=False))
     if not panels:
         return
     table = pd.concat(tables, ignore_index=True)
     table = table[list(dict.fromkeys([*outline.plants, *table]))]
-    columns = " ".join(f"“{heading}” is for {in_words(told)}." for heading, told in meanings.items())
-    caption = (
-        "Each site's own paired difference, with any windows and seeds averaged; the ranking has their mean. "
-        f"A site loses if its difference is above 0, however little. {columns} "
-        f"{outline.scope(outline.methods)}"
-    )
+    own = "paired difference" if meanings else design.minimised.name
+    sentences = [f"Each site's own {own}, with any windows and seeds averaged; the ranking has their mean."]
+    sentences += ["A site loses if its difference is above 0, however little."] * bool(meanings)
+    sentences += (f"“{heading}” is for {in_words(told)}." for heading, told in meanings.items())
+    caption = " ".join([*sentences, outline.scope(outline.methods)])
     answer, headlines = Answer(table, grid.sql, notes), len(findings) if len(contests) == 1 else 1
     yield Section("sites", "Spread across sites", caption, answer, panels, findings, headlines=headlines)
 
@@ -108,21 +114,36 @@ def _differences(outline: Outline, grid: MeasureGrid, leader: pd.Series, rival: 
     return np.where(np.abs(differences) < _NOTHING, 0.0, differences)
 
 
-def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: Array, can_lose: bool) -> str:
+def _amounts(outline: Outline, row: pd.Series) -> pd.Series:
+    """What a row of the ranking is the mean of, by site, the highest first."""
+    design, by = outline.design, outline.methods
+    each = design.frame(
+        per_replicate(design, {"amount": design.minimised.sql}, by, outline.conditions(by)).sql
+    )
+    key = tuple(plain(row[name]) for name in by)
+    own = each[[other == key for other in keys_of(each, by)]].set_index(SITE)["amount"]
+    return own.sort_index().sort_values(ascending=False, kind="stable")
+
+
+def _range(subject: str, sites: list[str], values: Array) -> str:
     """The sites come in the order of their values, the highest first."""
     decimals = decimals_for(values, [np.abs(values).max()])
     low, tenth, median, ninetieth, high = (
         number(value, decimals) for value in np.quantile(values, [0, 0.1, 0.5, 0.9, 1])
     )
     everywhere = counted(len(sites), "site")
-    subject = f"the {quantity} of {leader} minus that of {rival}"
     if not values.any():
         return f"{subject} is 0 at each of {everywhere}"
     text = f"{subject} ranges over {everywhere} from {low} (site {sites[-1]}) to {high} (site {sites[0]})"
     text += f", with a median of {median}"
     if len(sites) >= _MANY_SITES:
         text += f" and the middle 80% from {tenth} to {ninetieth}"
-    if not can_lose:
+    return text
+
+
+def _finding(leader: str, rival: str, quantity: str, sites: list[str], values: Array, can_lose: bool) -> str:
+    text = _range(f"the {quantity} of {leader} minus that of {rival}", sites, values)
+    if not (can_lose and values.any()):
         return text
     if not (losers := sites[: np.count_nonzero(values > 0)]):
         return f"{text}. No site loses"

@@ -139,3 +139,12 @@ def test_the_report_names_the_sites_that_lose_and_those_left_out(tmp_path):
     assert left_out.answer.rows() == [["h9", "a gap of 3 days"]]
     with pytest.warns(ResultsWarning, match=r"1 site is left out of the fleet \(h9\)"):
         found.means()
+
+
+def test_a_fleet_with_one_setting_shows_each_sites_cost(tmp_path):
+    fleet(tmp_path, runs := homes().query(f"{KIND} == 'greedy'"))
+    [spread] = (each for each in ranking.sections(Outline(Design(tmp_path))) if each.name == "sites")
+    assert spread.answer.table.set_index(SITE)["cost"].to_dict() == pytest.approx(
+        costs(runs).greedy.to_dict()
+    )
+    assert spread.findings[0].startswith("The cost of greedy ranges over 6 sites from 104 (site h0) to 251")
