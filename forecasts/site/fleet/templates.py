@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from forecasts.parameters import DataError
 from forecasts.site.reading.series_file import DataFile
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,9 +54,20 @@ def for_site(parameters: Model, name: str | None) -> Model:
     return parameters.model_copy(update=given)
 
 
+def _range(ends: re.Match[str]) -> str:
+    return f"[{ends[1]}-{ends[2]}]" if ends[1] <= ends[2] else ends[0]
+
+
 def _pattern(template: str, wildcards: bool) -> re.Pattern[str]:
     pieces = [re.escape(piece) for piece in template.split(SITE)]
     if wildcards:  # as in any name of a column, where case does not matter either
+        if f"*{SITE}" in template or f"{SITE}*" in template:  # the sites 1 and 10 would be taken for one
+            raise DataError(
+                f'"{template}" does not say where a site\'s name starts or ends; between {SITE} and *, '
+                "write the text that stands there"
+            )
+        if re.search(r"[*?]", template):
+            pieces = [re.sub(r"\\\[(\w)\\-(\w)\\\]", _range, piece) for piece in pieces]
         pieces = [piece.replace(r"\*", ".*").replace(r"\?", ".") for piece in pieces]
     name = "(?P<site>.+?)" if wildcards else "(?P<site>[^/]+)"
     return re.compile(pieces[0] + name + "(?P=site)".join(pieces[1:]), re.IGNORECASE if wildcards else 0)

@@ -186,6 +186,14 @@ def test_columns_named_by_the_site_alone(homes):
     assert hashes(plan)["2"]["load"] == hashes(plan_of(study(), None))["2"]["load"]
 
 
+def test_a_pattern_with_a_range_finds_sites_as_it_finds_columns():
+    pd.read_csv("wide.csv").rename(columns=lambda name: re.sub("load_(.*)", r"\1 meter 1", name)).to_csv(
+        "wide.csv", index=False
+    )
+    plan = plan_of(study("wide"), {"site.load.column": "{site} meter [0-9]*"})
+    assert hashes(plan) == hashes(plan_of(study(), None))
+
+
 def test_in_a_long_file_a_site_that_lends_its_pv_stays_and_a_price_is_no_site(homes):
     write(homes | {"price": home("price")})
     keys = {"site.pv.where": {"home": "2"}}
@@ -265,6 +273,7 @@ def test_sites_without_a_row_and_rows_without_data_are_left_out():
         (TABLE, {"fleet.site": 1}, "did you mean fleet.sites?"),
         (TABLE, {"site.load.file": "home/{site}.csv"}, "home/{site}.csv: no file fits"),
         (TABLE, {"site.load": {"file": "wide.csv", "column": "use_{site}"}}, 'no column fits "use_{site}"'),
+        (TABLE, {"site.load": {"file": "wide.csv", "column": "load_{site}*"}}, "between {site} and *"),
         (TABLE, {"site.start": date(2025, 1, 1)}, 'none of the 4 sites can run; site "1": '),
         (
             TABLE,
