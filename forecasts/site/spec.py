@@ -22,7 +22,7 @@ _DEFAULT_UNITS = {"load": "kW", "pv": "kW", "temperature": "°C", "buy_price": "
 
 def _as_name(given: Any) -> str:
     if type(given) not in (str, int) or not str(given).strip():
-        raise ValueError(f'{given!r} cannot name a site; give a text such as "home_7"')
+        raise ValueError(f'{given!r} cannot name a site; give a text in quotes, such as "home_7"')
     return str(given)
 
 

@@ -1,5 +1,6 @@
 """The `[fleet]` table."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import Field, field_validator
@@ -20,4 +21,4 @@ class Fleet(Parameters):
     @field_validator("sites", mode="before")
     @classmethod
     def _one_or_more(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str | int) else given
+        return given if isinstance(given, list | tuple | Mapping | None) else [given]

@@ -270,6 +270,7 @@ def test_sites_without_a_row_and_rows_without_data_are_left_out():
         ("name,site\nAsh,1\nBirch,2\n", {}, 'the column "name" is not a key; name it like'),
         ("site,site_name\n1,2\n2,1\n", {}, "two columns name the sites"),
         ("site\n", {}, "lists no sites"),
+        (TABLE, {"site.name": 1.1}, "1.1 cannot name a site; give a text in quotes"),
         (TABLE, {"fleet.site": 1}, "did you mean fleet.sites?"),
         (TABLE, {"site.load.file": "home/{site}.csv"}, "home/{site}.csv: no file fits"),
         (TABLE, {"site.load": {"file": "wide.csv", "column": "use_{site}"}}, 'no column fits "use_{site}"'),
