@@ -43,7 +43,7 @@ def _intervals(design: Design) -> str:
     text = f"Ranges are 95% confidence intervals over the {design.replicate}s, each taken by itself."
     if design.is_one_period:
         text += (
-            " All seeds share one measured period, so the intervals cover only the random numbers, and there is "
+            " All seeds share one period of data, so the intervals cover only the random numbers, and there is "
             f"none where the seeds change nothing. To learn about other data, {design.more_replicates}."
         )
     return text
@@ -51,7 +51,9 @@ def _intervals(design: Design) -> str:
 
 def _summary(design: Design) -> str:
     replicates = _replicates(design)
-    data = "measured data" if design.manifest.get("measured") else "synthetic data"
+    # What a file or a DataFrame holds may have been measured or made up.
+    origins = ["supplied"] * design.has_supplied_data + ["synthetic"] * (not design.manifest.get("measured"))
+    data = f"{in_words(origins)} data"
     runs = counted(sum(design.counts), "run") + f" of {design.manifest['planned_runs']:,} planned" * bool(
         design.unfinished
     )

@@ -19,7 +19,7 @@ from results.statistics.measure_grid import Codes, MeasureGrid, distinct, group_
 from results.statistics.pairing import Pairs, pair_cells
 
 ONE_PERIOD = (
-    "all seeds share one measured period, so the intervals cover only the forecasts' random numbers; "
+    "all seeds share one period of data, so the intervals cover only the forecasts' random numbers; "
     "to generalise to other periods, add window = { count = … } under [sweep]"
 )
 

@@ -142,10 +142,15 @@ class Design:
         return bool(self.manifest.get("measured")) and self.replicate == "seed"
 
     @property
+    def has_supplied_data(self) -> bool:
+        """Whether the load or PV of any site comes from a file or a DataFrame."""
+        keys = (each["key"] for each in self.manifest["data"])
+        return bool(self.manifest.get("measured")) or any(key in ("site.load", "site.pv") for key in keys)
+
+    @property
     def seeds_repeat_data(self) -> bool:
         """Whether the replicates are seeds, and some site is measured, so that they may change nothing."""
-        is_measured = any(each["key"] in ("site.load", "site.pv") for each in self.manifest["data"])
-        return self.is_one_period or (is_measured and self.replicate == "seed")
+        return self.has_supplied_data and self.replicate == "seed"
 
     def is_repeated(self, spread: Any, mean: Any) -> Any:
         """Where seeds change nothing on measured data. They are then one replicate, which gives no interval."""

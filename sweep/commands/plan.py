@@ -26,7 +26,7 @@ def _print_sites(plan: "Plan") -> None:
     lines = []
     for site in dict.fromkeys(case.site for case in plan.cases):
         spec, timeline = site.part.parameters, site.timeline
-        kind = "measured"
+        kind = "supplied data"
         if spec.is_synthetic:
             sizing = spec.synthetic
             kind = f"synthetic ({sizing.pv_kwp:g} kWp, {sizing.load_shape} load of {sizing.load_kw:g} kW)"

@@ -41,7 +41,7 @@ def test_a_fleet_is_compared_and_reported_over_its_sites(gridsweep, homes):
     assert_paired(table.iloc[0], pd.read_parquet("out/runs"))
     assert "1 site is left out of the fleet (d)" in notes
     page = gridsweep.page()
-    assert "12 runs over 3 sites with 2 windows each" in page
+    assert "12 runs over 3 sites with 2 windows each, on supplied data" in page
     assert "ranges over 3 sites" in page and "Sites left out" in page
 
 
