@@ -45,13 +45,14 @@ class FleetFiles:
                 raise
             except DataError as error:
                 self._unreadable[key] = str(error)
-        if self._unreadable and not self._split:
-            raise DataError(next(iter(self._unreadable.values())))
 
     def sites(self) -> list[str]:
         """Every name that fits any template. One that fits only some fails when it is read, with the reason."""
         names = [site for file in self._split.values() for site in file.sites]
-        return in_natural_order({*names, *self._sites_with_own_files()})
+        names += self._sites_with_own_files()
+        if self._unreadable and not names:
+            raise DataError(next(iter(self._unreadable.values())))
+        return in_natural_order(set(names))
 
     def _sites_with_own_files(self) -> list[str]:
         paths = {spec.path(self._folder).as_posix(): spec for spec in self._specs if SITE in spec.file}

@@ -239,9 +239,11 @@ def test_choosing_sites_keeps_their_keys_and_an_override_wins():
     assert {case.plant.parameters.battery.capacity_kwh for case in plan.cases} == {2}
 
 
-def test_a_missing_wide_file_leaves_out_only_the_sites_that_the_table_gives_it():
-    Path("sites.csv").write_text("site,site.load.file\n1,\n2,lost.csv\n10,\nZürich,\n", "utf-8")
-    plan = plan_of(study("wide", fleet={"file": "sites.csv"}), None)
+@pytest.mark.parametrize("layout", ["files", "wide"])
+def test_a_missing_wide_file_leaves_out_only_the_sites_that_the_table_gives_it(layout):
+    rows = "site,site.load.file,site.load.column\n1\n2,lost.csv,load_{site}\n10\nZürich\n"
+    Path("sites.csv").write_text(rows, "utf-8")
+    plan = plan_of(study(layout, fleet={"file": "sites.csv"}), None)
     assert sites(plan) == ["1", "10", "Zürich"] and "lost.csv: no such file" in plan.sites_left_out["2"]
 
 
