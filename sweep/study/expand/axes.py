@@ -63,6 +63,11 @@ def with_sites(axes: Sequence[Axis], points: list[Assignments]) -> tuple[Axis, .
     if not points:
         return tuple(axes)
     sites, others = Axis(NAME, points, "replicate"), [axis for axis in axes if axis.name != NAME]
+    for axis in (axis for axis in others if NAME in axis.keys):
+        raise StudyError(
+            f"sweep: {axis.name} sets {NAME}, but a fleet's sites are no cases; choose them in fleet.sites, "
+            "and give each its own keys in fleet.file"
+        )
     own = [key for key in sites.keys if key != NAME]
     for axis in others if own else ():
         theirs = {key for point in axis.points for item in point.items() for key in innermost_keys(*item)}

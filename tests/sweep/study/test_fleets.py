@@ -300,6 +300,12 @@ def test_no_axis_may_set_a_key_of_the_table(axis):
         plan_of(study(fleet={"file": "sites.csv"}, sweep=axis), None)
 
 
+def test_listed_cases_that_name_sites_are_pointed_to_the_table():
+    cases = [{"site.name": name, "plant.battery.capacity_kwh": int(name)} for name in "12"]
+    with pytest.raises(sweep.StudyError, match="give each its own keys in fleet"):
+        plan_of(study(sweep={"case": cases}), None)
+
+
 def test_names_alone_make_no_fleet():
     with pytest.raises(sweep.StudyError, match="nothing tells the sites apart"):
         plan_of({"fleet": {"sites": ["a", "b"]}}, None)
