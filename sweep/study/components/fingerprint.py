@@ -4,16 +4,22 @@ It follows the steps of pickling, so that nothing is sent that is not hashed. A 
 hold paths, line numbers, addresses, the order of sets and which equal values happen to be one object.
 """
 
+import dataclasses
 import pickle
 import sys
 import types
+import uuid
 from collections import ChainMap
 from collections.abc import Iterator, MutableMapping
+from datetime import date, time, timedelta
+from enum import Enum
 from hashlib import sha256
-from pathlib import Path
+from numbers import Number
+from pathlib import Path, PurePath
 from typing import Any, TypeVar
 
 import numpy as np
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo, ModelPrivateAttr
 
 from sweep.study.components.by_value import (
@@ -28,6 +34,7 @@ from sweep.study.components.by_value import (
 )
 
 _ATOMS = (type(None), bool, int, float, complex, str, type(Ellipsis), type(NotImplemented))
+_WRITTEN_IN_FULL = (*_ATOMS, bytes, Number, np.generic, date, time, timedelta, PurePath, Enum)
 _OF_CODE = (
     *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
     *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount", "co_flags"),
@@ -172,7 +179,7 @@ def _cells(column: Any) -> list[Any]:
     return [column.dtype, column.array.tz_convert(None).to_numpy() if zoned else list(column.array)]
 
 
-def fingerprint(model: type, pickler: Pickler) -> str:
+def fingerprint(model: Any, pickler: Pickler) -> str:
     """Raises `OutOfReach`, which names what cannot be hashed."""
     hasher = Fingerprint(pickler)
     try:
@@ -184,3 +191,29 @@ def fingerprint(model: type, pickler: Pickler) -> str:
             f"{hasher.culprit()} cannot be pickled ({' '.join(str(error).split())}); "
             "make or open it in the method that uses it, or keep only its data, such as arrays"
         ) from None
+
+
+def labelled(value: Any) -> Any:
+    """A key's value, with a label such as "<Net 3fa2…>" for each object whose text does not tell its content."""
+    if _is_written_in_full(value):
+        return value
+    if isinstance(value, dict):
+        return {key: labelled(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [labelled(each) for each in value]
+    try:
+        content = fingerprint(value, Pickler(Home(""), ()))
+    except OutOfReach:  # nothing would show a change, so its runs are never reused
+        content = uuid.uuid4().hex[:20]
+    return f"<{getattr(value, '__name__', type(value).__name__)} {content}>"
+
+
+def _is_written_in_full(value: Any) -> bool:
+    if isinstance(value, _WRITTEN_IN_FULL):
+        return True
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    members = list(value.values()) if isinstance(value, dict) else value
+    return isinstance(members, list | tuple | set | frozenset) and all(map(_is_written_in_full, members))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from sweep.errors import StudyError
+from sweep.study.components.fingerprint import labelled
 from sweep.study.expand import designs, replicates
 from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
 from sweep.study.expand.replicates import Precision
@@ -119,7 +120,7 @@ def _without(axis: Axis, keys: Collection[str]) -> Axis:
         {key: value for key, value in point.items() if not any(within(key, other) for other in keys)}
         for point in axis.points
     )
-    return replace(axis, points=list({repr(point): point for point in points}.values()))
+    return replace(axis, points=list({repr(labelled(point)): point for point in points}.values()))
 
 
 def _checked(*axes: Axis) -> tuple[Axis, ...]:

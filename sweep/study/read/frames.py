@@ -6,7 +6,7 @@ adding a column or another Series redoes no other run.
 
 import itertools
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,8 @@ from forecasts.site.reading.series_file import is_label
 from results import ResultsError
 from sweep.errors import StudyError
 from sweep.study.keys import SECTIONS, Assignments
-from sweep.study.read.plain_values import FLEET, Data, built_in_keys, is_file_key, key_at
+from sweep.study.read.own_keys import entries, key_at
+from sweep.study.read.plain_values import FLEET, Data, built_in_keys, is_file_key
 
 _NAMING_COLUMNS = ("column", "subtract", "members", "quantiles", "lead_columns")
 _KEY_HEADING = re.compile(rf"({'|'.join(SECTIONS)})[._](?!name$)")
@@ -31,7 +32,7 @@ def with_labels(
     fixed: Assignments, swept: dict[str, Any], overridden: Collection[str]
 ) -> tuple[Assignments, dict[str, Any], dict[str, FrameTable]]:
     """The fixed and the swept keys without pandas objects, and the table that each label stands for."""
-    given = list(_entries({**fixed, "sweep": swept}))
+    given = list(entries({**fixed, "sweep": swept}))
     files = [(key, value) for key, value in given if is_file_key(key)]
     for key, value in files:
         table = key.removesuffix(".file")
@@ -44,24 +45,12 @@ def with_labels(
     if not in_memory:
         return fixed, swept, {}
     labels = _Labels(dict(given), in_memory)
-    below = _entries({key: value for key, value in fixed.items() if key not in overridden})
+    below = entries({key: value for key, value in fixed.items() if key not in overridden})
     inherited = {key: value for key, value in below if key not in overridden}
     labelled: Assignments = {}
     for key, value in fixed.items():
         labelled |= labels.table({key: value}, "", inherited if key in overridden else {})
     return labelled, labels.table(swept, "sweep.", inherited), labels.tables
-
-
-def _entries(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Each single value, at any depth, with its study key."""
-    if isinstance(value, Mapping):
-        for name, inner in value.items():
-            yield from _entries(inner, f"{path}.{name}" if path else str(name))
-    elif isinstance(value, list):
-        for each in value:
-            yield from _entries(each, path)
-    elif value is not None:
-        yield key_at(path), value
 
 
 def _keys_of(table: str, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,7 +71,7 @@ class _Labels:
         labelled: dict[str, Any] = {}
         for name, value in table.items():
             key, stem = key_at(f"{prefix}{name}"), str(name).removesuffix("file")
-            if isinstance(value, Data):
+            if isinstance(value, Data) and is_file_key(key):
                 own = self._keys_for(key.removesuffix(".file"), value, inherited)
                 implied = {stem + inner: each for inner, each in own.items() if stem + inner not in table}
                 labelled |= implied | {name: own["file"]}
@@ -100,7 +89,7 @@ class _Labels:
         if isinstance(value, list):
             return [self._value(each, path, inherited) for each in value]
         table, _, name = key_at(path).rpartition(".")
-        if isinstance(value, Data):
+        if isinstance(value, Data) and is_file_key(key_at(path)):
             return self._keys_for(table, value, inherited)["file"]
         numbered = type(value) in (int, float) and name in _NAMING_COLUMNS and table in self.in_memory
         return str(value) if numbered else value

@@ -7,7 +7,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -19,23 +19,17 @@ from forecasts.site.spec import SERIES
 from sweep.errors import StudyError
 from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS
+from sweep.study.read.own_keys import OwnKeys, key_at
 from sweep.study.read.sweep_table import MOST_RUNS
 
 Data: TypeAlias = pd.Series | pd.DataFrame
 FLEET = "fleet"
 _PLAIN = (str, int, float, bool, type(None))
+_LISTS = (list, tuple, np.ndarray, pd.Index, pd.Series, pd.api.extensions.ExtensionArray)
 _NOISE = 1e-13
 """The relative error that a few operations on floats leave."""
 
 built_in_keys = cache(owners_by_key)
-
-
-def key_at(path: str) -> str:
-    """The study key at a dotted path, which may lead through `[sweep]` and the name of an axis."""
-    names = path.split(".")
-    if names[0] == "sweep":
-        names = names[next((at for at, name in enumerate(names) if name in SECTIONS), 1) :]
-    return ".".join(names)
 
 
 def is_file_key(key: str) -> bool:
@@ -50,7 +44,7 @@ def _takes_data(key: str) -> bool:
     return is_file_key(file) and file in built_in_keys()
 
 
-def plain_table(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+def plain_table(table: Mapping[Any, Any], own: OwnKeys, prefix: str = "") -> dict[str, Any]:
     plain: dict[str, Any] = {}
     for given, value in table.items():
         name = given.item() if isinstance(given, np.generic) else given
@@ -58,7 +52,7 @@ def plain_table(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
             name = name.removesuffix("data") + "file"
             if name in table:
                 raise StudyError(f"{key_at(prefix + name)} and data exclude each other; give one of them")
-        plain[name] = _plain(f"{prefix}{name}", value)
+        plain[name] = _plain(f"{prefix}{name}", value, own)
     return plain
 
 
@@ -75,23 +69,33 @@ def _stands_for_file(key: str, value: Any) -> bool:
     return False
 
 
-def _plain(path: str, value: Any) -> Any:
+def _plain(path: str, value: Any, own: OwnKeys, in_a_list: bool = False) -> Any:
     if type(value) in _PLAIN:
         return value
     if isinstance(value, Mapping):
-        return plain_table(value, f"{path}.")
+        return plain_table(value, own, f"{path}.")
     if isinstance(value, range):
         if value[MOST_RUNS:]:
             raise StudyError(f"{key_at(path)}: {value} is above the limit of {MOST_RUNS:,} runs; shorten it")
         return list(value)
     if isinstance(value, np.ndarray) and not value.ndim:
-        return _plain(path, value[()])
+        return _plain(path, value[()], own)
+    if _may_stay(path, value, in_a_list) and own.take(key_at(path), value):
+        return value
     if isinstance(value, Data) and _is_data(key := key_at(path), value):
         return value if is_file_key(key) else {"file": value}
-    if isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series | pd.api.extensions.ExtensionArray):
+    if isinstance(value, _LISTS):
         _refuse_bare_numbers(key_at(path), value)
-        return _listed(path, value)
+        return _listed(path, value, own)
     return _single(key_at(path), value)
+
+
+def _may_stay(path: str, value: Any, in_a_list: bool) -> bool:
+    """Whether a user's own key may be given this as one value. In `[sweep]`, an array lists the values."""
+    if isinstance(value, _LISTS):
+        is_swept = not in_a_list and (path.startswith("sweep.") or isinstance(value, tuple))
+        return not (is_swept or isinstance(value, list))
+    return isinstance(value, pd.DataFrame | datetime | timedelta | os.PathLike)
 
 
 def _is_data(key: str, value: Data) -> bool:
@@ -120,10 +124,10 @@ def _refuse_bare_numbers(key: str, values: Any) -> None:
         )
 
 
-def _listed(path: str, values: Any) -> list[Any]:
+def _listed(path: str, values: Any, own: OwnKeys) -> list[Any]:
     if isinstance(values, pd.Series | pd.Index) and values.dtype.kind == "f":
         values = values.to_numpy(na_value=np.nan)  # or float32 would be widened one by one
-    listed = [_plain(path, each) for each in values]
+    listed = [_plain(path, each, own, in_a_list=True) for each in values]
     if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.ndim == 1:
         return _without_noise(listed)
     return listed
@@ -167,6 +171,4 @@ def _timedelta(key: str, value: np.timedelta64) -> Any:
 def _duration(key: str, value: timedelta) -> Any:
     if key.endswith(("days", "window.every")) and not value % timedelta(days=1):
         return value.days
-    if type(value) is timedelta and key not in built_in_keys():
-        return value  # a plug-in's key may be of this very type
     return f"{value / timedelta(minutes=1):.12g}min"

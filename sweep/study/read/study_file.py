@@ -13,6 +13,7 @@ from sweep.errors import StudyError
 from sweep.study.keys import SECTIONS, Assignments, assignments, changes_no_run, within
 from sweep.study.read.files import BUNDLED_FOLDER, find_study, read_study_file
 from sweep.study.read.frames import with_labels
+from sweep.study.read.own_keys import OwnKeys
 from sweep.study.read.plain_values import plain_table
 from sweep.study.read.sweep_table import is_swept, swept_keys
 from sweep.study.validation import naming
@@ -53,7 +54,8 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
 
 
 def read_table(origin: str, folder: Path, table: Mapping[str, Any], overrides: Assignments) -> StudyFile:
-    table, overrides = plain_table(table), plain_table(overrides)
+    own = OwnKeys([table, overrides], folder)
+    table, overrides = plain_table(table, own), plain_table(overrides, own)
     for section in (*SECTIONS, "sweep"):
         if not isinstance(table.get(section, {}), Mapping):
             below = "put its keys below"

@@ -1,13 +1,16 @@
 """NumPy's and pandas' values, paths and ranges give the runs of their plain forms."""
 
 import json
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import sweep
+from controllers import Decision, Idle
 from sweep import StudyError
 from sweep.api import plan_of
 from sweep.engine.execution import opened
@@ -98,9 +101,62 @@ def test_a_bad_value_is_refused_by_its_key(key, given, message):
         plan_of(BASE, {key: given})
 
 
-def test_a_plug_in_keeps_a_timedelta_and_a_key_named_data():
-    own = {"controller.wait": timedelta(hours=1), "controller.model": {"data": "a.csv", 3: 4}}
+def test_a_plug_in_keeps_a_key_named_data():
+    own = {"controller.model": {"data": "a.csv", 3: 4}}
     assert own.items() <= load_study(BASE, own).fixed.items()
+
+
+class Own(Idle):
+    weights: tuple[float, ...] = ()
+    rest_days: timedelta = timedelta(0)
+    since: datetime | None = None
+    scale: float = 1.0
+    model: Any = None
+
+    def decide(self, seen):
+        return Decision(battery_kw=self.model.kw)
+
+
+BERLIN = pd.Timestamp("2025-06-01", tz="Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("key", "given", "received"),
+    [
+        ("controller.weights", np.array([1.0, 2.0]), [(1.0, 2.0)]),
+        ("sweep.controller.weights", np.eye(2), [(1.0, 0.0), (0.0, 1.0)]),
+        ("controller.rest_days", timedelta(days=2), [timedelta(days=2)]),
+        ("controller.rest_days", pd.Timedelta("2h"), [timedelta(hours=2)]),
+        ("controller.since", BERLIN, [BERLIN]),
+        ("controller.model", Path("a.pt"), [Path("a.pt")]),
+        ("controller.model", [(1, 2), (3, 4)], [(1, 2), (3, 4)]),
+        ("sweep.controller.model", np.array([1, 2]), [1, 2]),
+        ("controller.scale", np.array([1, 2]), [1, 2]),
+    ],
+)
+def test_an_own_key_receives_what_its_type_takes_as_it_is(key, given, received):
+    runs = plan_of(BASE, {"controller.kind": Own, key: given}).runs
+    assert [getattr(run.case.controller.parameters, key.rpartition(".")[2]) for run in runs] == received
+
+
+class Model:
+    def __init__(self, kw):
+        self.kw = kw
+
+    def __repr__(self):  # as with PyTorch and scikit-learn, it says nothing of the weights
+        return "Model()"
+
+
+def test_an_object_in_an_own_key_counts_by_its_content(tmp_path):
+    def costs(models):
+        overrides = {"controller.kind": Own, "controller.model": models}
+        runs = sweep.run(BASE, tmp_path, workers=0, overrides=overrides).runs
+        assert list(runs.status) == ["ok"] * runs.controller_model.nunique()
+        return sorted(runs.cost)
+
+    charging, resting = costs(Model(-1.0)), costs(pd.Series({"kw": 0.0}))
+    assert costs(Model(0.0)) == resting != charging
+    assert costs([Model(-1.0), Model(0.0)]) == sorted(charging + resting)
 
 
 def test_workers_may_be_a_numpy_number(tmp_path):
