@@ -18,9 +18,9 @@ from forecasts.numerics.records import copied
 from forecasts.stretch import Stretch
 from plants import State
 from plants.parameters import Array
-from sweep import compile_clock
 from sweep.closed_loop.stand_ins import ConditionsRecord, DemandRecord, StateRecord, StorageRecord
 from sweep.closed_loop.trajectory import Course, Trajectory
+from sweep.compile_clock import now as clock  # not from `sweep`, whose imports would join the cache key
 
 
 class _Run(NamedTuple):
@@ -124,7 +124,7 @@ class _Loop:
 
 def follow(course: Course, policy: Compilable) -> Trajectory:
     """The time for deciding holds the plant's steps too, which take some nanoseconds each."""
-    loop, law, started = _Loop(course), None, compile_clock.now()
+    loop, law, started = _Loop(course), None, clock()
     for stretch in _stretches(course, policy.scenarios):
         while loop.step < stretch.starts[-1]:
             if law is None or loop.step >= law.stop:
@@ -132,4 +132,4 @@ def follow(course: Course, policy: Compilable) -> Trajectory:
             if law is None or not loop.take(law, stretch):
                 loop.take(Schedule.repeating(loop.step, policy.decide(loop.observation()), 1), stretch)
     states = dict(zip(StateRecord._fields, loop.run.states[:, 1:], strict=True))
-    return Trajectory(states, loop.fallbacks, compile_clock.now() - started)
+    return Trajectory(states, loop.fallbacks, clock() - started)

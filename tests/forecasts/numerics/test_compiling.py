@@ -159,6 +159,12 @@ def test_the_key_of_a_planner_s_kernels_covers_its_model_and_no_other_controller
     assert not [file for file in files if {"sdp", "results", "sweep"} & {*file.relative_to(ROOT).parts}]
 
 
+def test_the_key_of_the_compiled_loop_covers_neither_planning_nor_results():
+    files = with_imports(ROOT / "sweep/closed_loop/compiled.py")
+    assert {ROOT / "plants/storage.py", ROOT / "sweep/closed_loop/stand_ins.py"} <= {*files}
+    assert not [file for file in files if {"study", "engine", "results"} & {*file.relative_to(ROOT).parts}]
+
+
 def test_a_kernel_follows_the_methods_of_a_record_that_it_does_not_import(installed):
     shutil.copy(ROOT / "forecasts/numerics/records.py", installed.folder / "forecasts/numerics")
     (installed.folder / "controllers" / "model.py").write_text(RECORD)
