@@ -20,6 +20,13 @@ AFTERWARDS = (
     "import sys; 'ray' in sys.modules, 'matplotlib.pyplot' in sys.modules",
     "import matplotlib.pyplot as plt; found.plot('site_name', ax=plt.subplots()[1])",
     "found.plot('controller.kind')",
+    "import os; os.environ.keys() & {'PYTHONBREAKPOINT', 'RAY_CLIENT_MODE'}",
+    """class Failing(Controller):
+    uses_forecast = False
+    def decide(self, seen):
+        return 1 / 0
+failing = {"site": {"step": "1h", "days": 1}, "controller": {"kind": Failing}}
+sweep.run(failing, workers=0, progress=True).runs.error[0]""",
 )
 
 
@@ -34,14 +41,26 @@ def test_the_notebook_goes_from_dataframes_and_a_class_to_a_plot(tmp_path, monke
     notebook.cells += map(nbformat.v4.new_code_cell, AFTERWARDS)
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    monkeypatch.delenv("MPLBACKEND", raising=False)
+    for name in ("MPLBACKEND", "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"):
+        monkeypatch.delenv(name, raising=False)
     manager = KernelManager()
     manager.kernel_spec.argv[0] = sys.executable  # whatever the user's kernel of that name runs
     NotebookClient(notebook, km=manager, timeout=600).execute(cwd=tmp_path, cleanup_kc=True)
     cells = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
-    assert "Warning" not in "".join(output.get("text", "") for outputs in cells for output in outputs)
+    printed = "".join(output.get("text", "") for outputs in cells for output in outputs)
+    assert "Warning" not in printed and "ipywidgets" not in printed
     shown = ([output for output in outputs if "data" in output] for outputs in cells)  # Ray may log a line
-    *_, [findings], [compared], plotted, [imported], in_pyplot, after_pyplot = shown
+    (
+        *_,
+        [findings],
+        [compared],
+        plotted,
+        [imported],
+        in_pyplot,
+        after_pyplot,
+        [left_set],
+        [progress, error],
+    ) = shown
 
     assert findings.data["text/plain"].endswith("30 runs, 0 failed>")
     assert "30 runs over 5 sites" in findings.data["text/html"]
@@ -56,6 +75,9 @@ def test_the_notebook_goes_from_dataframes_and_a_class_to_a_plot(tmp_path, monke
     assert list(map(float, re.findall(r"<td>(.*)</td>", row))) == pytest.approx(expected, abs=1e-5)
 
     assert imported.data["text/plain"] == "(True, False)"
+    assert left_set.data["text/plain"] == "set()"
+    assert progress.data == {"text/plain": "1/1 runs, 1 failed"}
+    assert "(Failing.decide, line 4)" in error.data["text/plain"]
     assert len(plotted) == 1
     for outputs in (plotted, in_pyplot, after_pyplot):
         [picture] = pictures(outputs)

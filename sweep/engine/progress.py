@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar on a terminal, and a line now and then in a log."""
+"""Progress on stderr: a bar on a terminal, and a line now and then in a log. In a notebook, one line changes."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 LOG_SECONDS = 15.0
+_NOTEBOOK_SECONDS = 0.5
 
 Advance = Callable[[int, int, int], None]
 """Takes the number of runs that have just finished, how many of them failed, and the cores at work."""
@@ -43,12 +44,19 @@ class _Tally:
         return ", ".join(words)
 
 
+def _changing_line(first: str) -> Callable[[str], None]:
+    from IPython.display import display
+
+    handle = display({"text/plain": first}, raw=True, display_id=True)
+    return lambda text: handle.update({"text/plain": text}, raw=True)
+
+
 @contextmanager
 def showing_progress(total: int, done: int, noun: str, visible: bool) -> Iterator[Advance]:
     tally, console = _Tally(total, done, noun), Console(stderr=True, highlight=False)
     if not visible:
         yield tally.advance
-    elif console.is_terminal:
+    elif console.is_terminal and not console.is_jupyter:
         with Progress(
             BarColumn(), TextColumn("{task.fields[tally]}"), console=console, transient=True
         ) as bar:
@@ -61,12 +69,17 @@ def showing_progress(total: int, done: int, noun: str, visible: bool) -> Iterato
             yield draw
     else:
         logged = time.monotonic()
+        show, seconds = (
+            (_changing_line(str(tally)), _NOTEBOOK_SECONDS)
+            if console.is_jupyter
+            else (console.print, LOG_SECONDS)
+        )
 
         def log(finished: int, failed: int, cores: int) -> None:
             nonlocal logged
             tally.advance(finished, failed, cores)
-            if time.monotonic() - logged >= LOG_SECONDS or (finished and tally.done == total):
+            if time.monotonic() - logged >= seconds or (finished and tally.done == total):
                 logged = time.monotonic()
-                console.print(str(tally))
+                show(str(tally))
 
         yield log

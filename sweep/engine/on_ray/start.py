@@ -34,13 +34,19 @@ _GRPC_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def _environment(values: Mapping[str, str | None]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
     set_environment(values)
     try:
         yield
     finally:
         set_environment(before)
+
+
+def _sparing_the_session() -> AbstractContextManager[None]:
+    """Ray would leave its debugger in place of the caller's, and ask a notebook for widgets that we never show."""
+    logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
+    return _environment({name: os.environ.get(name) for name in ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE")})
 
 
 @contextmanager
@@ -105,7 +111,7 @@ def local_ray(workers: int | None) -> Iterator[Executor]:
             f"workers is {workers:,}, but this machine's memory holds at most {fitting:,}; "
             f"give no more than its {psutil.cpu_count()} cores"
         )
-    with quiet_environment() as quiet, _short_temporary_folder() as folder:
+    with _sparing_the_session(), quiet_environment() as quiet, _short_temporary_folder() as folder:
         callers_own = {name: os.environ.get(name) for name in quiet.keys() - _QUIET.keys()}
         with _environment(_QUIET | _LOOPBACK):
             import ray
@@ -185,7 +191,7 @@ def joined_ray(address: str, most_tasks: int | None) -> Iterator[Executor]:
     """Join a running cluster from one of its machines. When the block ends, Ray ends the workers of this job."""
     if address != "auto":
         _knock(address)
-    with _short_temporary_folder() as folder:
+    with _sparing_the_session(), _short_temporary_folder() as folder:
         with _environment(_QUIET):
             import ray
         try:

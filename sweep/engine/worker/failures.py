@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from sweep.study.components.plugin_mistakes import reworded
+from sweep.study.components.plugin_mistakes import reworded, written_in
 
 _LONGEST_MESSAGE = 1000
 
@@ -22,7 +22,7 @@ class Failure:
         """Named with the innermost line of the user's own code, or else with the innermost of all."""
         frames = list(traceback.walk_tb(error.__traceback__))
         own = [(frame, line) for frame, line in frames if "__plugin__" in frame.f_globals]
-        places = [f" ({Path(frame.f_code.co_filename).name}, line {line})" for frame, line in own or frames]
+        places = [f" ({Path(written_in(frame)).name}, line {line})" for frame, line in own or frames]
         text = reworded(error) or " ".join(str(error).split())
         message = text[:_LONGEST_MESSAGE].encode(errors="replace").decode()
         return cls(f"{type(error).__name__}{': ' * bool(message)}{message}{places[-1] if places else ''}")

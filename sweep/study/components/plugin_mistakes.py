@@ -1,6 +1,7 @@
 """Mistakes in a user's own component, each told in one line with its cure."""
 
 from collections import abc
+from types import FrameType
 from typing import get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -27,6 +28,11 @@ def reworded(error: BaseException) -> str | None:
             "or in a Policy that start(self, setting) returns"
         )
     return _CURES.get(str(getattr(error, "code", "")))
+
+
+def written_in(frame: FrameType) -> str:
+    """A frame's file; or its function, in a notebook or at a prompt, where the file's name is made up."""
+    return frame.f_code.co_filename if "__file__" in frame.f_globals else frame.f_code.co_qualname
 
 
 def flaw_of(model: type[BaseModel]) -> str | None:

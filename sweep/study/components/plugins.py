@@ -27,7 +27,7 @@ from typing import Any
 from results.store.location import why_not_local
 from sweep.errors import StudyError
 from sweep.study.components.by_value import OUR_PACKAGES, package_of
-from sweep.study.components.plugin_mistakes import flaw_of, reworded
+from sweep.study.components.plugin_mistakes import flaw_of, reworded, written_in
 
 
 class Plugin(ABC):
@@ -206,9 +206,7 @@ def blaming_plugins(origin: str) -> Iterator[None]:
     except Exception as error:
         frames = list(traceback.walk_tb(error.__traceback__))[::-1]
         lines = [
-            f"{frame.f_code.co_filename}, line {line}"
-            for frame, line in frames
-            if "__plugin__" in frame.f_globals
+            f"{written_in(frame)}, line {line}" for frame, line in frames if "__plugin__" in frame.f_globals
         ]
         # A wrong signature, or a field of the wrong kind, fails in our code as it calls upon the class.
         called = [type(value) for frame, _ in frames[:4] for value in frame.f_locals.values()]
