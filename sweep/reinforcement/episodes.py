@@ -25,17 +25,20 @@ _BYTES_A_STEP = 200
 """About what an episode holds beside its forecasts: the site's series, the prices and the clock."""
 
 
-def with_an_agent(study: Study) -> dict[str, str]:
-    """The override that puts a learner in place of a study's controllers; none if it has just one agent."""
-    if not any("controller.kind" in axis.keys for axis in study.axes):
-        kind = study.fixed.get("controller.kind", CONTROLLER.default)
-        with naming(study.origin):
+def with_an_agent(study: Study) -> dict[str, Any]:
+    """The override that leaves only a study's agents as its controllers, or a learner if it has none."""
+    key = "controller.kind"
+    swept = [point[key] for axis in study.axes for point in axis.points if key in point]
+    agents = {}
+    with naming(study.origin):
+        for kind in swept or [study.fixed.get(key, CONTROLLER.default)]:
             model = (
                 kind if isinstance(kind, type) else CONTROLLER.load(CONTROLLER.name_of(kind), study.folder)
             )
-        if issubclass(model, Agent) and model is not Agent:
-            return {}
-    return {"controller.kind": f"{Path(__file__).with_name('learner.py')}:Learner"}
+            if issubclass(model, Agent) and model is not Agent:
+                agents[model] = kind
+    kinds = list(agents.values()) or [f"{Path(__file__).with_name('learner.py')}:Learner"]
+    return {key: kinds if len(kinds) > 1 else kinds[0]}
 
 
 class Episode(NamedTuple):

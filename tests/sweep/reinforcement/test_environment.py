@@ -310,3 +310,12 @@ def test_mistakes_are_told_with_their_cure():
     lawless = {"plant.kind": "parts.py:Lawless", "plant.battery.grid_charging": False}
     with pytest.raises(ValueError, match=r"Lawless's step ignores plant\.battery\.grid_charging"):
         play(sweep.environment(STUDY, overrides=lawless), lambda _: 0)
+
+
+def test_an_agent_among_swept_controllers_gives_its_keys():
+    def among(*kinds):
+        return sweep.environment(STUDY | {"sweep": {"controller.kind": list(kinds)}})
+
+    assert among("idle", "parts.py:Blind").action_names == ["grid"]
+    with pytest.raises(sweep.StudyError, match=r"it sweeps controller\.kind, so add overrides"):
+        among("parts.py:Erratic", "parts.py:Blind")
