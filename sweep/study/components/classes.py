@@ -37,7 +37,7 @@ class Snapshot(Plugin):
 
     def digest_of(self, model: type) -> str:
         """Each class has its own, so that editing one redoes no runs of another."""
-        if model in (copies := self.copies()):
+        if model in (copies := self.copies()[: len(self.names)]):
             return self.digests[copies.index(model)]
         return sha256(repr(self.digests).encode()).hexdigest()[:20]  # one that a plant's defaults choose
 
@@ -69,7 +69,8 @@ def _forget_unused() -> None:
         del sys.modules[name]
 
 
-def snapshot_of(models: Collection[type]) -> Snapshot:
+def snapshot_of(models: Collection[type], values: Collection[Any] = ()) -> Snapshot:
+    """`values` are objects that a study gives to their keys. Its copies are the classes', and then these."""
     home, digests = Home(_PREFIX + uuid.uuid4().hex), []
     defined = (
         base for model in models for base in model.__mro__ if is_component(base) and is_importable(base)
@@ -83,7 +84,7 @@ def snapshot_of(models: Collection[type]) -> Snapshot:
             raise StudyError(f"the class {model.__name__} cannot be sent to workers: {error}") from None
     names = tuple(model.__name__ for model in models)
     try:
-        pickler.dump((home, list(models)))
+        pickler.dump((home, [*models, *values]))
         snapshot = Snapshot(home.name, names, tuple(digests), pickler.file.getvalue())
         snapshot.install()
     except Exception as error:

@@ -9,10 +9,25 @@ from sweep.study.components.classes import snapshot_of
 from sweep.study.components.families import FAMILIES, Family
 from sweep.study.components.plugins import plugin_of
 from sweep.study.expand.study import Study
+from sweep.study.keys import Assignments
+from sweep.study.read.own_keys import entries
+
+
+def _layers(study: Study) -> list[Assignments]:
+    return [study.fixed, *(point for axis in study.axes for point in axis.points)]
+
+
+def _objects(study: Study, sections: set[str]) -> Iterator[Any]:
+    """The values that may be of the user's own types, such as a model or a member of an enumeration."""
+    selectors = {family.selector for family in FAMILIES}
+    for key, value in (item for layer in _layers(study) for item in layer.items()):
+        is_key_of_a_class = key.partition(".")[0] in sections and key not in selectors
+        if is_key_of_a_class and any(type(each) not in (str, int, float, bool) for _, each in entries(value)):
+            yield value
 
 
 def _chosen(study: Study) -> Iterator[tuple[Family, type]]:
-    layers = [study.fixed, *(point for axis in study.axes for point in axis.points)]
+    layers = _layers(study)
     for family in FAMILIES:
         values = (layer.get(family.selector or "") for layer in layers)
         yield from ((family, each) for each in values if isinstance(each, type) and not is_built_in(each))
@@ -39,9 +54,16 @@ class OwnClasses:
                     "tell them apart; rename one, or make their difference a field and sweep that"
                 )
         models = [model for _, model in chosen if not plugin_of(model)]
-        self._snapshot = snapshot_of(models) if models else None
-        self._copies = dict(zip(models, self._snapshot.copies(), strict=True)) if self._snapshot else {}
+        self._copies: dict[int, Any] = {}
+        """By the id of the original, which the study keeps alive."""
+        if models:
+            objects = list(_objects(study, {family.section for family, _ in chosen}))
+            self._snapshot = snapshot_of(models, objects)
+            self._copies = dict(zip(map(id, [*models, *objects]), self._snapshot.copies(), strict=True))
 
-    def copy_of(self, model: type) -> Any:
-        """A built-in class, or one that a plug-in holds already, stands for itself."""
-        return self._copies.get(model, model)
+    def copy_of(self, given: Any) -> Any:
+        """A class's copy knows only the copies of other classes, so the objects in its keys are copied with it.
+
+        A plain value, a built-in class or one that a plug-in holds already stands for itself.
+        """
+        return self._copies.get(id(given), given)

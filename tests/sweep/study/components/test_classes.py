@@ -1,12 +1,13 @@
 """Components given as classes, through `sweep.run`."""
 
+import enum
 import importlib
 import json
 import subprocess
 import sys
 import warnings
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import cloudpickle
 import pytest
@@ -258,3 +259,30 @@ class Choosing(plants.Storage):
 def test_mistakes_are_refused_at_planning(keys, message):
     with pytest.raises(sweep.StudyError, match=message):
         plan_of({"site": SITE}, keys)
+
+
+class Mode(enum.Enum):
+    REST, CHARGE = 0, 1
+
+
+class Weights:
+    def __init__(self, kw):
+        self.kw = kw
+
+
+class Typed(Controller, arbitrary_types_allowed=True):
+    uses_forecast = False
+    mode: Mode = Mode.REST
+    untyped: Any = Mode.REST
+    weights: Weights | None = None
+
+    def decide(self, seen):
+        flags = [self.mode is Mode.CHARGE, self.untyped is Mode.CHARGE]
+        return Decision(battery_kw=-float(any(flags) or (self.weights and self.weights.kw) or 0))
+
+
+@pytest.mark.parametrize("given", [{"mode": Mode.CHARGE}, {"untyped": Mode.CHARGE}, {"weights": Weights(1)}])
+def test_a_key_takes_an_object_of_the_user_s_own_type(given):
+    study = {"site": {"step": "1h", "days": 1}, "controller": {"kind": Typed, **given}}
+    once, again = sweep.simulate(study), sweep.simulate(study)
+    assert once.steps.battery_kw[0] == -1 and once.run_id == again.run_id
