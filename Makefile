@@ -9,7 +9,7 @@ demo: $(VENV)/.run
 	$(BIN)/gridsweep run quickstart
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest $(TESTS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(TESTS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Room on disk for data that was read, so that memory does not grow with the number of sites."""
 
+import os
 import pickle
 import tempfile
 import weakref
@@ -51,5 +52,7 @@ class Spool:
         return partial(self._fetched, place, len(content))
 
     def _fetched(self, place: int, size: int) -> Any:
+        if hasattr(os, "pread"):  # forked processes, as in a vector environment, share the file's position
+            return pickle.loads(os.pread(self._file.fileno(), size, place))
         self._file.seek(place)
         return pickle.loads(self._file.read(size))

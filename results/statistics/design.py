@@ -336,7 +336,10 @@ class Design:
 
     def _value(self, column: str, given: Any) -> Any:
         text, known = spelled(given), {spelled(value): value for value in self.values(column)}
-        text = self.manifest.get("aliases", {}).get(column, {}).get(text, text)
+        aliases = self.manifest.get("aliases", {}).get(column, {})
+        if isinstance(given, type):  # a component's class; only the built-in ones have another name
+            text = aliases.get(f"{given.__module__}.{given.__name__}", given.__name__)
+        text = aliases.get(text, text)
         if text not in known and isinstance(table := parsed(given), list | dict):
             text = next((own for own in known if parsed(own) == table), text)
         if text not in known and self.is_numeric(column) and pd.notna(pd.to_numeric(text, errors="coerce")):

@@ -52,6 +52,16 @@ def _file(template: str, site: str | None) -> str:
     return template.replace(SITE, site or SITE)
 
 
+def _aliases(plan: Plan) -> dict[str, dict[str, str]]:
+    """For each column that chooses a component, the other ways to name its values: words, and built-in classes."""
+    aliases = {column_of(family.selector): dict(family.aliases) for family in FAMILIES if family.selector}
+    for part in plan.parts:
+        if part.family.selector and not part.plugin:
+            model = type(part.parameters)
+            aliases[column_of(part.family.selector)][f"{model.__module__}.{model.__name__}"] = part.name
+    return aliases
+
+
 def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     resolved: dict[str, dict[str, Any]] = {key: {} for key in schemas.parameters}
     for part in plan.parts:
@@ -78,11 +88,7 @@ def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
         "study": as_recorded(plan.study.table),
         "resolved": {key: list(values.values())[:_MOST_LISTED] for key, values in resolved.items() if values},
         "axes": [_described(axis, plan, resolved, schemas) for axis in plan.study.axes],
-        "aliases": {
-            column_of(family.selector): dict(family.aliases)
-            for family in FAMILIES
-            if family.selector and family.aliases
-        },
+        "aliases": _aliases(plan),
         "measured": not any(case.site.part.parameters.is_synthetic for case in plan.cases),
         "currency": currency_of(plan.parts),
         "economics": plan.study.economics and plan.study.economics.model_dump(),

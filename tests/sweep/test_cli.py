@@ -56,6 +56,9 @@ def test_list_shows_every_study_component_and_key(gridsweep):
     keys = {
         re.sub(r"^site\.(load|pv|temperature|\w+_price)\.", "site.SERIES.", key) for key in owners_by_key()
     }
+    keys = {
+        re.sub(r"(?<=^forecast\.load_file)\..*", "", key) for key in keys
+    }  # they are those of forecast.file
     names = {*bundled_studies(), *(name for _, name, _ in components()), *keys}
     assert names - set(re.findall(r"[\w.-]+", out)) == set()
 

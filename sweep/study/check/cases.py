@@ -142,15 +142,10 @@ class CaseMaker:
                 name: hashlib.sha256(values.tobytes()).hexdigest()
                 for name, values in measurements.series.items()
             }
+            timeline = replace(measurements.timeline)  # a copy, without the arrays that the original caches
+            notes = measurements.summaries, measurements.warnings
             self.sites[part.key] = SiteData(
-                started,
-                self._spool.keep(measurements),
-                replace(
-                    measurements.timeline
-                ),  # a copy, which holds none of the arrays that the other caches
-                measurements.summaries,
-                measurements.warnings,
-                digests,
+                started, self._spool.keep(measurements), timeline, *notes, digests
             )
         return self.sites[part.key]
 

@@ -45,7 +45,22 @@ def find_fleet(candidates: Candidates) -> FoundFleet:
     names = [name for name in names if name not in left_out]
     if names != study.sites.known:
         candidates = resolve_study(_of_sites(study, names))
+    _refuse_unlike_plants(candidates)
     return FoundFleet(candidates, files, left_out)
+
+
+def _refuse_unlike_plants(candidates: Candidates) -> None:
+    """A mean over sites would mix one plant's objective with another's cost."""
+    table = candidates.study.sites.table
+    if table and any("plant.kind" in point for point in candidates.study.axes[0].points):
+        kinds = {
+            "objective" in each.plant.parameters.measures: each.plant.name for each in candidates.distinct
+        }
+        if len(kinds) > 1:
+            raise StudyError(
+                f"{table.path}: the plant {kinds[True]} also weighs comfort, so its sites cannot be averaged with "
+                f"those of {kinds[False]}; give them a study of their own"
+            )
 
 
 def _of_sites(study: Study, names: list[str]) -> Study:

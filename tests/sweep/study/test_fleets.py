@@ -271,6 +271,7 @@ def test_sites_without_a_row_and_rows_without_data_are_left_out():
         (TABLE.partition(",")[2], {}, "no column names the sites"),
         ("name,site\nAsh,1\nBirch,2\n", {}, 'the column "name" is not a key; name it like'),
         ("site,site_name\n1,2\n2,1\n", {}, "two columns name the sites"),
+        ("site,plant.kind\n1,office\n2,villa\n", {}, "cannot be averaged with those of villa"),
         ("site\n", {}, "lists no sites"),
         (TABLE, {"site.name": 1.1}, "1.1 cannot name a site; give a text in quotes"),
         (TABLE, {"fleet.site": 1}, "did you mean fleet.sites?"),

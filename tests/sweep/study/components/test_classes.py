@@ -286,3 +286,15 @@ def test_a_key_takes_an_object_of_the_user_s_own_type(given):
     study = {"site": {"step": "1h", "days": 1}, "controller": {"kind": Typed, **given}}
     once, again = sweep.simulate(study), sweep.simulate(study)
     assert once.steps.battery_kw[0] == -1 and once.run_id == again.run_id
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_class_names_a_baseline(tmp_path):
+    from controllers import Greedy, ScenarioMpc
+
+    class Own(Greedy): ...
+
+    study = {"site": {"step": "3h", "days": 1}, "sweep": {"controller.kind": ["idle", ScenarioMpc, Own]}}
+    found = sweep.run(study, tmp_path, workers=0)
+    for model, name in ((ScenarioMpc, "scenario_mpc"), (Own, "Own")):
+        assert found.compare({"controller.kind": model}).equals(found.compare({"controller.kind": name}))
