@@ -93,7 +93,7 @@ def measure(few: int = 100, many: int = 1000) -> Iterator[Ratio | Figure]:
                 f"each of {few:,}",
                 large[part] / many,
                 small[part] / few,
-                at_least=1 / 1.2,
+                at_least=0.85,
             )
         yield Figure(
             f"the driver's peak memory with {many:,} sites in {layout}", large["mb"], "MB", at_most=1000
