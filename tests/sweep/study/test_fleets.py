@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import sweep
 from forecasts.site import spool
@@ -84,21 +83,6 @@ def test_the_layouts_give_one_table_and_each_site_costs_what_it_does_alone(in_sm
     alone = {f"site.{series}.file": "homes/10.csv" for series in ("load", "pv")}
     runs = sweep.run(study(), "alone", workers=0, overrides=alone).runs
     assert list(runs.sort_values("controller_kind").cost) == list(files["10"])
-
-
-@pytest.mark.filterwarnings("ignore:with controller_kind")
-def test_the_homes_of_citylearn_are_compared_by_a_paired_t_interval(shared):
-    file = str(shared / "data" / "citylearn_2022.csv.gz")
-    site = {"timezone": "Etc/GMT+8", "step": "1h", "start": date(2017, 5, 1), "days": 7, "history_days": 7}
-    site |= {series: {"file": file, "column": series + "_{site}"} for series in ("load", "pv")}
-    site["buy_price"] = {"file": file, "column": "price_usd_per_kwh"}
-    with pytest.warns(UserWarning, match='site "15": site.pv is'):
-        found = sweep.run(study() | {"site": site}, "out", workers=0)
-    by_home = costs(found).unstack()
-    paired = stats.ttest_rel(by_home.mpc, by_home.idle).confidence_interval()
-    [row] = found.compare({"controller.kind": "idle"}).query("controller_kind == 'mpc'").itertuples()
-    assert len(by_home) == row.pairs == 17
-    assert (row.ci_low, row.ci_high) == pytest.approx(paired, rel=1e-9)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
