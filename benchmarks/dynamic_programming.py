@@ -43,7 +43,7 @@ from controllers.solvers.grid.planner import GridPlanner
 from controllers.solvers.grid.problem import Stages, lattice_of, price_table
 from controllers.solvers.storage_model import storage_model
 from forecasts.calibrations.variance_deficit import VarianceDeficit
-from forecasts.feed import Feed, build_feed
+from forecasts.feed import Feed, lazy_feed
 from forecasts.forecast import Forecast, Issue
 from forecasts.pipeline import Pipeline
 from forecasts.scenarios import recent_paths
@@ -76,7 +76,7 @@ def _feed(plant: Plant, days: int, horizon: int) -> Feed:
     source = SyntheticEnsemble(load=defaults.get("forecast.load", "regression"))
     forecasters = source.fit(site, horizon, source.read(site, Path()))
     pipeline = Pipeline(perfect_steps=defaults.get("forecast.perfect_steps", 0))
-    return build_feed(site, forecasters, pipeline, VarianceDeficit(), horizon, 0)
+    return lazy_feed(site, forecasters, pipeline, VarianceDeficit(), horizon, 0).keeping_issues()
 
 
 def _first_day(plant: Plant, horizon: int) -> tuple[Setting, list[Observation]]:

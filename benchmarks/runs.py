@@ -4,7 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from controllers import Controller
-from forecasts.feed import Feed, build_feed
+from forecasts.feed import Feed, lazy_feed
 from forecasts.site.from_spec import build_site
 from sweep.closed_loop import setting_for, simulate
 from sweep.study.planning import load_study, plan_study
@@ -31,7 +31,7 @@ class Run:
         choice = self.choice
         forecasters = choice.source.parameters.fit(self.site, choice.horizon, choice.fetch())
         pipeline, calibration = choice.pipeline.parameters, choice.calibration.parameters
-        return build_feed(self.site, forecasters, pipeline, calibration, choice.horizon, 0)
+        return lazy_feed(self.site, forecasters, pipeline, calibration, choice.horizon, 0).keeping_issues()
 
     def timed(self, controller: Controller | None = None) -> Timed:
         started = time.process_time()

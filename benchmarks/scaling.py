@@ -28,7 +28,7 @@ from unittest.mock import patch
 import sweep
 from benchmarks.timing import Figure, Ratio, peak_mb
 from benchmarks.turns import FRESH, Clock, Side
-from forecasts.feed import build_feed
+from forecasts.feed import lazy_feed
 from forecasts.site.from_spec import build_site
 from sweep.closed_loop import simulate
 from sweep.engine.on_ray.start import local_ray
@@ -66,7 +66,7 @@ def _with_inputs(
         fitted, kept_site = choice.source.parameters.fit(site, choice.horizon, choice.fetch()), keep(site)
         for choice, sharing in groupby(same_seed, lambda run: run.case.forecast):
             stages = choice.pipeline.parameters, choice.calibration.parameters
-            feed = keep(build_feed(site, fitted, *stages, choice.horizon, seed))
+            feed = keep(lazy_feed(site, fitted, *stages, choice.horizon, seed).keeping_issues())
             for run in sharing:
                 yield kept_site, run.case.plant.parameters, run.case.controller.parameters, feed, seed
 

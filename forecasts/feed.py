@@ -264,16 +264,3 @@ def lazy_feed(
         copula=copula,
         daytime_only=pipeline.scored_hours == "daytime",
     )
-
-
-def build_feed(
-    site: Site,
-    forecasters: tuple[Forecaster, ...],
-    pipeline: Pipeline,
-    calibration: Calibration,
-    horizon: int,
-    seed: int,
-    learnt: Learnt | None = None,
-) -> Feed:
-    """A feed that is ready for runs."""
-    return lazy_feed(site, forecasters, pipeline, calibration, horizon, seed, learnt).keeping_issues()

@@ -66,13 +66,6 @@ class Scorecard:
     """For each of `COLUMNS`, one value for each lead time; None where there is none."""
 
 
-def score_feed(feed: Feed) -> Scorecard:
-    scorer = Scorer(feed)
-    for issue, stop in feed.issued():
-        scorer.add(issue, stop)
-    return scorer.scorecard()
-
-
 class Scorer:
     """It takes a feed's issues in their order, so that they can be scored while they are made."""
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from forecasts.calibrations.calibration import Calibration
-from forecasts.feed import build_feed
+from forecasts.feed import lazy_feed
 from forecasts.pipeline import Pipeline
 from forecasts.site.from_spec import build_site, read_site
 from forecasts.site.site import Site
@@ -41,7 +41,9 @@ def feed_for(site, plant, controller, source=None, calibration=None, seed=0, **p
         return None
     source, horizon = source or SyntheticEnsemble(), controller.forecast_steps(plant, site.timeline)
     forecasters = source.fit(site, horizon, source.read(site, Path()))
-    return build_feed(site, forecasters, Pipeline(**pipeline), calibration or Calibration(), horizon, seed)
+    return lazy_feed(
+        site, forecasters, Pipeline(**pipeline), calibration or Calibration(), horizon, seed
+    ).keeping_issues()
 
 
 def run_once(site, plant, controller, source=None, calibration=None, seed=0, **pipeline):

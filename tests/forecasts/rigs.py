@@ -7,9 +7,10 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from forecasts.feed import build_feed
+from forecasts.feed import lazy_feed
 from forecasts.pipeline import Pipeline
 from forecasts.registry import CALIBRATIONS, SOURCES
+from forecasts.scorecard import Scorer
 from forecasts.site.site import Site
 from forecasts.site.synthetic.site import synthesise
 from forecasts.site.synthetic.sizing import Sizing
@@ -52,7 +53,7 @@ def feed_of(site, forecasts, calibrated="none", horizon=24, seed=0, **pipeline):
     forecasts = source(forecasts) if isinstance(forecasts, str) else forecasts
     fit = forecasts if isinstance(forecasts, tuple) else forecasts.fit(site, horizon, Inputs())
     calibrated = calibration(calibrated) if isinstance(calibrated, str) else calibrated
-    return build_feed(site, fit, Pipeline(**pipeline), calibrated, horizon, seed)
+    return lazy_feed(site, fit, Pipeline(**pipeline), calibrated, horizon, seed).keeping_issues()
 
 
 def at_lead(feed, lead):
@@ -70,3 +71,10 @@ def autoregressive(rng, shape, lag_one):
     """Stationary standard normal AR(1) paths along the last axis."""
     steps = np.arange(shape[-1])
     return rng.standard_normal(shape) @ np.linalg.cholesky(lag_one ** abs(steps[:, None] - steps)).T
+
+
+def score_feed(feed):
+    scorer = Scorer(feed)
+    for issue, stop in feed.issued():
+        scorer.add(issue, stop)
+    return scorer.scorecard()

@@ -11,11 +11,10 @@ from forecasts.calibrations.calibration import Calibration
 from forecasts.pipeline import Pipeline
 from forecasts.scenarios import copula, recent_paths
 from forecasts.scenarios.distribution import even_levels
-from forecasts.scorecard import score_feed
 from forecasts.sources import climatology
 from forecasts.sources.source import Forecaster, Inputs, Source
 from sweep.engine.worker.tasks import issue_forecasts
-from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
+from tests.forecasts.rigs import at_lead, feed_of, score_feed, site_of, source, synthetic, timeline
 
 
 def first(feed):

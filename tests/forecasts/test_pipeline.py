@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.stats import gamma
 
-from forecasts.feed import build_feed, learn
+from forecasts.feed import lazy_feed, learn
 from forecasts.pipeline import Pipeline
 from forecasts.registry import CALIBRATIONS, SOURCES
 from forecasts.scenarios.distribution import even_levels
@@ -67,7 +67,8 @@ def test_the_error_grows_with_its_scale_in_proportion_until_limits_clip_it(name,
     learnt = learn(SITE, fit, Pipeline(), chosen, HORIZON, 0)
     scales = np.array([0, 0.25, 0.5, 1, 1.5, 2, 4, 8, 100])
     feeds = (
-        build_feed(SITE, fit, Pipeline(error_scale=scale), chosen, HORIZON, 0, learnt) for scale in scales
+        lazy_feed(SITE, fit, Pipeline(error_scale=scale), chosen, HORIZON, 0, learnt).keeping_issues()
+        for scale in scales
     )
     errors = np.abs([errors_of(feed) for feed in feeds])
     assert np.diff(errors, axis=0).min() > -1e-9

@@ -3,9 +3,9 @@ import pytest
 from scipy.special import ndtri
 
 from forecasts import verification as v
-from forecasts.scorecard import COLUMNS, score_feed
+from forecasts.scorecard import COLUMNS
 from forecasts.verification.paths import autocorrelation_histograms
-from tests.forecasts.rigs import at_lead, feed_of, is_flat, site_of, source, synthetic, timeline
+from tests.forecasts.rigs import at_lead, feed_of, is_flat, score_feed, site_of, source, synthetic, timeline
 
 
 @pytest.mark.parametrize(

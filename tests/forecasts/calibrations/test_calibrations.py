@@ -7,9 +7,17 @@ from scipy.stats import norm
 from forecasts import verification as v
 from forecasts.parameters import DataError
 from forecasts.scenarios.distribution import even_levels
-from forecasts.scorecard import score_feed
 from forecasts.sources.source import Forecaster
-from tests.forecasts.rigs import at_lead, calibration, feed_of, site_of, source, synthetic, timeline
+from tests.forecasts.rigs import (
+    at_lead,
+    calibration,
+    feed_of,
+    score_feed,
+    site_of,
+    source,
+    synthetic,
+    timeline,
+)
 
 LEARNED = {
     "quantile_regression": calibration("quantile_regression"),

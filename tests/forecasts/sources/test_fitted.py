@@ -8,12 +8,11 @@ from scipy.signal import lfilter
 
 from forecasts import verification as v
 from forecasts.parameters import DataError
-from forecasts.scorecard import score_feed
 from forecasts.site.from_spec import build_site, read_site
 from forecasts.site.spec import SiteSpec
 from forecasts.site.sun import clear_sky
 from forecasts.sources.source import Inputs
-from tests.forecasts.rigs import at_lead, feed_of, site_of, source, synthetic, timeline
+from tests.forecasts.rigs import at_lead, feed_of, score_feed, site_of, source, synthetic, timeline
 
 
 def test_ch_peen_gives_the_quantiles_of_every_earlier_day():
