@@ -20,6 +20,7 @@ UNDECIDED = Held(np.nan, False, np.inf, False)
 """A law's answer where it has none. The policy's `decide` then takes that one step."""
 
 
+@record
 class Seen(NamedTuple):
     """An `Observation` as plain numbers. Nothing may write to its arrays, and the forecast's start at this step."""
 
@@ -37,6 +38,10 @@ class Seen(NamedTuple):
     """Likewise, shaped (steps, at least the policy's `scenarios`)."""
     measured_kw: Array
     """The truth of the first steps, which takes the forecast's place."""
+
+    def expected_kw(self, ahead: int) -> float:
+        """The net load so many steps from now: as measured if it is, and otherwise the forecast's mean."""
+        return self.measured_kw[ahead] if ahead < len(self.measured_kw) else self.mean_kw[ahead]
 
     @classmethod
     def of(cls, seen: Observation, scenarios: int = 0) -> Self:

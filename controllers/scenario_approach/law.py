@@ -74,9 +74,7 @@ class AffineLaw(NamedTuple):
         return 0.0 if self.deviations or lag >= len(seen.past_net_kw) else seen.past_net_kw[-1 - lag]
 
     def centre_kw(self, seen: Seen, ahead: int) -> Any:
-        if not self.deviations:
-            return 0.0
-        return seen.measured_kw[ahead] if ahead < len(seen.measured_kw) else seen.mean_kw[ahead]
+        return seen.expected_kw(ahead) if self.deviations else 0.0
 
     def program(self, first: int, plan: int, net_kw: Array) -> tuple[Layout, Problem, Array]:
         """A plan's layout, problem and reserve, on net loads from its first step on."""

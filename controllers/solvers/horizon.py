@@ -81,7 +81,7 @@ class Horizon(NamedTuple):
 
     def holding(self, battery_kw: float, seen: Seen) -> Held:
         """What carries out a planned battery power."""
-        expected_kw = seen.measured_kw[0] if len(seen.measured_kw) else seen.mean_kw[0]
+        expected_kw = seen.expected_kw(0)
         return Held(expected_kw - battery_kw if self.at_grid else battery_kw, self.at_grid, np.inf, False)
 
 

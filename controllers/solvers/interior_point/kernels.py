@@ -245,6 +245,14 @@ def _longest_step(fall: float) -> float:
 
 
 @kernel
+def _direction(matrix: Matrix, iterate: Iterate, column: int) -> tuple[Lanes, Lanes, Lanes]:
+    """From dy: a column's dx, and the relative rates at which x leaves its lower bound and nears its upper one."""
+    records, at = iterate.records, np.int64(column) * _RECORD
+    dx = load(records, at + _WEIGHT) * _dot(matrix, column, iterate.dy, load(records, at + _PULL))
+    return dx, dx * load(records, at + _NEAR_LOW), dx * load(records, at + _NEAR_HIGH)
+
+
+@kernel
 def _predict(matrix: Matrix, iterate: Iterate, count: int, gap: float) -> float:
     """The predictor aims at a gap of zero. Return the gap that its longest step leaves.
 
@@ -256,8 +264,7 @@ def _predict(matrix: Matrix, iterate: Iterate, count: int, gap: float) -> float:
     for index in range(count):
         column = iterate.columns[index]
         at = np.int64(column) * _RECORD
-        dx = load(records, at + _WEIGHT) * _dot(matrix, column, iterate.dy, load(records, at + _PULL))
-        low_rise, high_fall = dx * load(records, at + _NEAR_LOW), dx * load(records, at + _NEAR_HIGH)
+        dx, low_rise, high_fall = _direction(matrix, iterate, column)
         fall = max(fall, max(0.0 - low_rise, high_fall))
         rise = max(rise, max(low_rise, 0.0 - high_fall))
         z_low, z_high = load(records, at + _Z_LOW), load(records, at + _Z_HIGH)
@@ -302,8 +309,7 @@ def _correct(matrix: Matrix, iterate: Iterate, count: int) -> tuple[float, float
     for index in range(count):
         column = iterate.columns[index]
         at = np.int64(column) * _RECORD
-        dx = load(records, at + _WEIGHT) * _dot(matrix, column, iterate.dy, load(records, at + _PULL))
-        low_rise, high_fall = dx * load(records, at + _NEAR_LOW), dx * load(records, at + _NEAR_HIGH)
+        dx, low_rise, high_fall = _direction(matrix, iterate, column)
         fall = max(fall, max(0.0 - low_rise, high_fall))
         z_low, z_high = load(records, at + _Z_LOW), load(records, at + _Z_HIGH)
         dz_low = load(records, at + _DZ_LOW) - z_low - z_low * low_rise

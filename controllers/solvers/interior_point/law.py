@@ -63,5 +63,4 @@ class DemandChargeLaw(NamedTuple):
         battery_kw = self.solvers.battery_kw(outlook)
         if math.isnan(battery_kw):
             return UNDECIDED
-        expected_kw = seen.measured_kw[0] if len(seen.measured_kw) else seen.mean_kw[0]
-        return self.holding.held(step, seen.peaks_kw, expected_kw, battery_kw)
+        return self.holding.held(step, seen.peaks_kw, seen.expected_kw(0), battery_kw)
