@@ -12,7 +12,7 @@ from results.statistics.alike.notes import SET_ASIDE
 from results.statistics.comparison import Comparison
 from results.statistics.design import CONTROLLER, SITE, Design, plain
 from results.statistics.means import HINDSIGHT, IDLE, gap_notes, per_replicate
-from results.statistics.measure_grid import group_means, load_measure_grid
+from results.statistics.measure_grid import load_measure_grid
 from results.statistics.objective import PLANT
 from results.statistics.registry import answer
 
@@ -91,7 +91,7 @@ def _of_each_replicate(
     if baseline:
         grid = load_measure_grid(design, y)
         compared = Comparison(design, grid, baseline, lines, where)
-        values = group_means(compared.differences, compared.matched.weights, compared.groups)
+        values = compared.by_replicate(compared.differences)
         table = compared.labels.merge(pd.DataFrame({x: grid.replicates}), how="cross")
         table, notes = table.assign(**{VALUE: values.ravel()}), compared.pairs.notes + compared.matched.notes
     else:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -141,7 +142,8 @@ def components() -> Iterator[tuple[Family, str, type[BaseModel]]]:
             yield family, name, family.load(name)
 
 
-def owners_by_key() -> dict[str, list[str]]:
+@cache
+def owners_by_key() -> Mapping[str, list[str]]:
     """Every built-in key, with the names of the components that have it."""
     owners: dict[str, list[str]] = {"name": [], "seed": []}
     for section, table in (("fleet", Fleet), ("output", Output), ("economics", Economics)):

@@ -20,9 +20,10 @@ from forecasts.site.reading.frame import FrameTable, is_time, levels_of, name_of
 from forecasts.site.reading.series_file import is_label
 from results import ResultsError
 from sweep.errors import StudyError
+from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS, Assignments
 from sweep.study.read.own_keys import entries, key_at
-from sweep.study.read.plain_values import FLEET, Data, built_in_keys, is_file_key
+from sweep.study.read.plain_values import FLEET, Data, is_file_key
 
 _NAMING_COLUMNS = ("column", "subtract", "members", "quantiles", "lead_columns")
 _KEY_HEADING = re.compile(rf"({'|'.join(SECTIONS)})[._](?!name$)")
@@ -106,7 +107,7 @@ class _Labels:
             implied = _series_keys(data, table, written, _keys_of(key, inherited))
             if "column" not in written and self.sites.intersection(_site_columns(data, written)):
                 implied["column"] = SITE
-        elif f"{key}.issued" in built_in_keys():
+        elif f"{key}.issued" in owners_by_key():
             implied = _archive_keys(data, table, written)
         if _has_intervals(data) and written.get("label") == "end":
             if f"{key}.label" not in inherited:
@@ -123,7 +124,7 @@ class _Labels:
 
 
 def _is_series(key: str) -> bool:
-    return f"{key}.time" in built_in_keys()
+    return f"{key}.time" in owners_by_key()
 
 
 def _site_columns(data: Data, written: Assignments) -> list[str]:

@@ -8,7 +8,6 @@ import math
 import os
 from collections.abc import Mapping
 from datetime import datetime, timedelta
-from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,8 +28,6 @@ _LISTS = (list, tuple, np.ndarray, pd.Index, pd.Series, pd.api.extensions.Extens
 _NOISE = 1e-13
 """The relative error that a few operations on floats leave."""
 
-built_in_keys = cache(owners_by_key)
-
 
 def is_file_key(key: str) -> bool:
     """`forecast.file` is none: it is a table, which holds one."""
@@ -41,7 +38,7 @@ def is_file_key(key: str) -> bool:
 def _takes_data(key: str) -> bool:
     """Whether a key is known to be that of a series, an archive or the table of sites, or their `file`."""
     file = key if is_file_key(key) else f"{key}.file"
-    return is_file_key(file) and file in built_in_keys()
+    return is_file_key(file) and file in owners_by_key()
 
 
 def plain_table(table: Mapping[Any, Any], own: OwnKeys, prefix: str = "") -> dict[str, Any]:
