@@ -44,7 +44,7 @@ def find_fleet(candidates: Candidates) -> FoundFleet:
         raise no_site_left(left_out)
     names = [name for name in names if name not in left_out]
     if names != study.sites.known:
-        candidates = resolve_study(_of_sites(study, names))
+        candidates = resolve_study(_of_sites(study, names), candidates.classes)
     _refuse_unlike_plants(candidates)
     return FoundFleet(candidates, files, left_out)
 

@@ -22,7 +22,8 @@ def distinct_tariffs(cases: Iterable[Case]) -> list[Case]:
 def tariff_notices(cases: list[Case]) -> Iterator[str]:
     for case in distinct_tariffs(cases):
         tariff, days = case.plant.parameters.tariff, case.site.part.parameters.days
-        yield from (f"plant.tariff.{doubt}" for doubt in doubts_about(tariff, replace(case.site.timeline)))
+        timeline = replace(case.site.timeline)  # a copy, so that no site keeps the arrays that this caches
+        yield from (f"plant.tariff.{doubt}" for doubt in doubts_about(tariff, timeline))
         per_kw = tariff.demand_charge_per_kw
         if per_kw and days > _LONGEST_MONTH_DAYS and "plant.tariff.demand_charge_per_kw" in case.plant.used:
             yield (
@@ -48,11 +49,9 @@ def tariff_notices(cases: list[Case]) -> Iterator[str]:
 
 def _exports_at_a_loss(case: Case) -> bool:
     """By the site's own price series."""
-    plant, read = case.plant.parameters, case.site.measurements
+    plant, site = case.plant.parameters, case.site
     follows_buy_price = plant.tariff.sell is None and plant.tariff.sell_ratio
-    sell = read.series.get("sell_price", read.series.get("buy_price") if follows_buy_price else None)
-    return (
-        sell is not None
-        and plant.grid.export_limit_kw != 0
-        and bool((sell[read.timeline.history :] < 0).any())
-    )
+    name = "buy_price" if follows_buy_price and "sell_price" not in site.digests else "sell_price"
+    if name not in site.digests or plant.grid.export_limit_kw == 0:
+        return False
+    return bool((site.measurements.series[name][site.timeline.history :] < 0).any())

@@ -44,13 +44,14 @@ class Candidates:
     distinct: list[Candidate]
     parts: list[Part[Any]]
     """Every part that a point gave, also where it equals another, as each knows which keys it used."""
+    classes: OwnClasses
 
 
 class _Grid:
     """Resolves points of the grid. Each part is built once for each combination of the axes that touch it."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.classes = study, OwnClasses(study)
+    def __init__(self, study: Study, classes: OwnClasses) -> None:
+        self.study, self.classes = study, classes
         self.parts: dict[tuple[Any, ...], Part[Any]] = {}
         self.priced: dict[tuple[Any, ...], Part[Any]] = {}
         keys = [{key.partition(".")[0] for point in axis.points for key in point} for axis in study.axes]
@@ -98,8 +99,9 @@ class _Grid:
         return self.plant_at(site, plant), site, controller, *forecast_parts
 
 
-def resolve_study(study: Study) -> Candidates:
-    grid = _Grid(study)
+def resolve_study(study: Study, classes: OwnClasses | None = None) -> Candidates:
+    """`classes` are those of the same study with other sites. They may hold large weights, so are copied once."""
+    grid = _Grid(study, classes or OwnClasses(study))
     every = [range(len(axis.points)) for axis in study.axes]
     # Axes that only set the seed stay at their first point while the cases are found.
     unseeded = [points if axis in grid.unseeded else range(1) for axis, points in enumerate(every)]
@@ -118,4 +120,4 @@ def resolve_study(study: Study) -> Candidates:
         key = seeds[place][0], overridden, *(part.key for part in parts)
         if key not in distinct:
             distinct[key] = Candidate(plant, site, controller, tuple(forecast), seeds[place])
-    return Candidates(study, list(distinct.values()), list(grid.parts.values()))
+    return Candidates(study, list(distinct.values()), list(grid.parts.values()), grid.classes)
