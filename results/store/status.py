@@ -48,7 +48,7 @@ def _rate(files: dict[Path, Contents]) -> float | None:
 
 def _failures(files: dict[Path, Contents]) -> list[Failed]:
     counts, examples = Counter[str](), dict[str, str]()
-    for path in (path for path, contents in files.items() if contents.failed_keys):
+    for path in (path for path, contents in files.items() if len(contents.failed_keys)):
         with pq.ParquetFile(path) as file:
             for row in file.read(["run_id", "error"]).drop_null().to_pylist():
                 counts[row["error"]] += 1

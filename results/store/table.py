@@ -3,16 +3,18 @@
 import json
 import shutil
 import uuid
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from results.store.atomic import appearing, exchange
+from results.store.keys import Keys, among, joined, places_in
 
 _ROWS_AT_ONCE = 65_536
 _SMALL_BYTES = 4 * 2**20
@@ -43,25 +45,25 @@ class Contents(NamedTuple):
     """What one file holds."""
 
     schema: pa.Schema
-    keys: set[str]
-    failed_keys: set[str]
+    keys: Keys
+    failed_keys: Keys
     """Those of failed runs, which are not among `keys`."""
 
 
 def _inspect(path: Path, key: str) -> Contents | None:
     """Read a whole file against its checksums; None if it is damaged."""
-    every: set[str] = set()
-    keys: set[str] = set()
+    succeeded, failed = [], []
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             count = 0
-            for batch in file.iter_batches(_ROWS_AT_ONCE):
+            for batch in file.iter_batches(_ROWS_AT_ONCE, use_threads=False):
                 count += len(batch)
-                every.update(batch[key].unique().to_pylist())
-                keys.update(_succeeded(batch)[key].unique().to_pylist())
-            return (
-                Contents(file.schema_arrow, keys, every - keys) if count == file.metadata.num_rows else None
-            )
+                is_ok = _is_ok(batch)
+                succeeded.append(batch[key].filter(is_ok).unique())
+                failed.append(batch[key].filter(pc.invert(is_ok)).unique())
+            keys, failed_keys = (_distinct(each) for each in (succeeded, failed))
+            failed_keys = failed_keys.filter(~among(failed_keys, keys))
+            return Contents(file.schema_arrow, keys, failed_keys) if count == file.metadata.num_rows else None
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         if getattr(error, "errno", None) or isinstance(error, MemoryError):  # no fault of the file's contents
             raise
@@ -115,45 +117,48 @@ class Table:
             moved.append(path.replace(aside / f"{path.name}.{uuid.uuid4().hex[:4]}.damaged"))
         return moved
 
-    def known_keys(self) -> set[str]:
-        """The keys that need not be computed again, be they live or archived."""
+    def known_keys(self) -> Keys:
+        """The keys that need not be computed again, be they live or archived. One may stand there twice."""
         files = self.intact(self.live) | self.intact(self.archive)
-        return set().union(*(contents.keys for contents in files.values()))
+        return joined(contents.keys for contents in files.values())
 
-    def failed_keys(self) -> set[str]:
-        return set().union(*(contents.failed_keys for contents in self.intact(self.live).values()))
+    def failed_keys(self) -> Keys:
+        return joined(contents.failed_keys for contents in self.intact(self.live).values())
 
     def append(self, rows: pa.Table) -> None:
         self._write(self.live / _new_name(), rows.schema, [rows])
 
-    def align(self, schema: pa.Schema, wanted: Collection[str]) -> set[str]:
+    def align(self, schema: pa.Schema, wanted: Keys) -> Keys:
         """Make the table hold, in this schema, just the wanted keys that are known, and return those.
 
         Other rows move to the archive, and failed runs are dropped so that they are tried again.
         """
         self.set_aside_damaged()
         live, archived = self.intact(self.live), self.intact(self.archive)
-        in_archive = set().union(*(contents.keys for contents in archived.values()))
-        present: set[str] = set()
-        untouched, rewritten = [], {}
-        for path, (found, keys, failed_keys) in live.items():
-            if leaving := {key for key in keys if key not in wanted} - in_archive:
+        known = self.known_keys()
+        places = places_in(known, wanted)
+        is_taken = np.zeros(len(known), bool)  # from the first file that has it
+        is_taken[np.unique(places, return_index=True)[1]] = True
+        is_taken &= places >= 0
+        is_leaving = places < 0
+        if is_leaving.any():
+            is_leaving &= ~among(known, joined(contents.keys for contents in archived.values()))
+        untouched, rewritten, first = [], {}, 0
+        for path, (found, keys, failed_keys) in (live | archived).items():
+            taken, leaving = (each[first : first + len(keys)] for each in (is_taken, is_leaving))
+            first += len(keys)
+            if leaving.any():
                 self.archive.mkdir(parents=True, exist_ok=True)
-                self._write(self.archive / _new_name(), found, self._rows(path, leaving))
-            staying = {key for key in keys if key in wanted} - present
-            present |= staying
-            if staying == keys and not failed_keys and _declaration(found) == _declaration(schema):
+                self._write(self.archive / _new_name(), found, self._rows(path, keys.filter(leaving)))
+            is_whole = taken.all() and not len(failed_keys) and _declaration(found) == _declaration(schema)
+            if path in live and is_whole:
                 untouched.append(path)
-            else:
-                rewritten[path] = staying
-        for path, (_, keys, _) in archived.items():
-            if returning := {key for key in keys if key in wanted} - present:
-                present |= returning
-                rewritten[path] = returning
+            elif path in live or taken.any():
+                rewritten[path] = keys.filter(taken)
         if rewritten or not live:
             rows = (batch for path, keys in rewritten.items() for batch in self._rows(path, keys))
             self._replace(schema, untouched, rows)
-        return present
+        return known.filter(is_taken)
 
     def compact(self, most_small_files: int) -> None:
         """Merge the small files, if there are more than this many."""
@@ -165,12 +170,11 @@ class Table:
                 others = [path for path in paths if path not in intact]
                 self._replace(next(iter(intact.values())).schema, others, map(_read, intact))
 
-    def _rows(self, path: Path, keys: set[str]) -> Iterator[pa.Table]:
-        chosen = pa.array(keys, pa.string())
+    def _rows(self, path: Path, keys: Keys) -> Iterator[pa.Table]:
         with pq.ParquetFile(path) as file:
             for batch in file.iter_batches(_ROWS_AT_ONCE):
-                rows = _succeeded(pa.Table.from_batches([batch]))
-                yield rows.filter(pc.is_in(rows[self.key], chosen))
+                rows = pa.Table.from_batches([batch.filter(_is_ok(batch))])
+                yield rows.filter(among(rows[self.key], keys))
 
     def _replace(self, schema: pa.Schema, untouched: list[Path], rows: Iterable[pa.Table]) -> None:
         """Put, at once, the untouched files and one new file of rows in the place of all files."""
@@ -211,8 +215,14 @@ def _read(path: Path) -> pa.Table:
         return file.read()
 
 
-def _succeeded(rows: pa.Table) -> pa.Table:
-    return rows.filter(pc.equal(rows["status"], "ok")) if "status" in rows.column_names else rows
+def _is_ok(rows: pa.RecordBatch) -> pa.Array:
+    return pc.equal(rows["status"], "ok") if "status" in rows.column_names else pa.repeat(True, len(rows))
+
+
+def _distinct(chunks: list[pa.Array]) -> Keys:
+    """Each chunk is distinct in itself."""
+    keys = pa.chunked_array([chunk.cast(pa.string()) for chunk in chunks], pa.string())
+    return pa.chunked_array([keys.unique()]) if len(chunks) > 1 else keys
 
 
 def _declaration(schema: pa.Schema) -> list[tuple[object, ...]]:

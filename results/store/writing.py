@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from results.errors import ResultsError
 from results.store import manifest
 from results.store.atomic import appearing, finish_exchange
+from results.store.keys import Keys
 from results.store.sql import TABLES
 from results.store.table import Table
 
@@ -109,14 +110,13 @@ class Store:
             shutil.rmtree(self.runs.staging, ignore_errors=True)
             lock.release()
 
-    def write_manifest(self, contents: dict[str, Any], run_ids: Sequence[str]) -> None:
+    def write_manifest(self, contents: dict[str, Any], run_ids: Keys) -> None:
         """The list of planned runs is named by its contents, so that no manifest is read with another's list."""
-        digest = hashlib.sha256(" ".join(run_ids).encode()).hexdigest()[:16]
-        planned = self.folder / manifest.PLANNED / f"{digest}.parquet"
-        planned.parent.mkdir(exist_ok=True)
         listing = pa.BufferOutputStream()
-        pq.write_table(pa.table({"run_id": pa.array(run_ids, pa.string())}), listing, compression="zstd")
+        pq.write_table(pa.table({"run_id": run_ids}), listing, compression="zstd", use_dictionary=False)
         written = listing.getvalue().to_pybytes()
+        planned = self.folder / manifest.PLANNED / f"{hashlib.sha256(written).hexdigest()[:16]}.parquet"
+        planned.parent.mkdir(exist_ok=True)
         if not planned.exists() or planned.read_bytes() != written:
             with appearing(planned, self.runs.staging) as temporary:
                 temporary.write_bytes(written)

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from results.store.keys import as_keys
 from results.store.writing import Store
 from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, in_process
@@ -81,7 +82,7 @@ class Session:
 
         # Scores come with a run. They are still lacking if that run crashed, or if their file was damaged.
         if not by_forecast(plan.runs).keys() <= found.scored:
-            done = self.store.runs.known_keys()
+            done = set(self.store.runs.known_keys().to_pylist())
             self.score(plan, schemas, [run for run in plan.runs if run.run_id in done], found.scored)
         self.store.compact(MOST_SMALL_FILES)
         return Tally(len(plan.runs), reused, computed, recorder.failures)
@@ -102,7 +103,7 @@ class Session:
             inputs = Path(os.path.relpath(inputs, self.folder.resolve()))
         self.store.write_manifest(
             {**manifest_of(plan, schemas), "study_folder": inputs.as_posix(), **(extra or {})},
-            [run.run_id for run in plan.runs],
+            as_keys(run.run_id for run in plan.runs),
         )
 
     def _compute(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from results.store.keys import as_keys
 from results.store.writing import Store
 from sweep.engine.execution import Tally, opened
 from sweep.engine.saving.resuming import by_forecast
@@ -31,9 +32,9 @@ def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, p
                 )
             if not used:
                 session.write_manifest(plan, schemas)
-                store.runs.align(schemas.runs, ())
-            scored = store.forecast_scores.align(schemas.forecast_scores, forecasts.keys())
-        return session.score(plan, schemas, plan.runs, scored)
+                store.runs.align(schemas.runs, as_keys(()))
+            scored = store.forecast_scores.align(schemas.forecast_scores, as_keys(forecasts))
+        return session.score(plan, schemas, plan.runs, set(scored.to_pylist()))
 
 
 def _forecasts_of_runs(store: Store) -> set[str | None]:

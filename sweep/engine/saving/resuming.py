@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from results.store.keys import as_keys
 from results.store.writing import Store
 from sweep.study.check.cases import Case
 from sweep.study.check.plan import Plan, Run
@@ -18,8 +19,8 @@ _Variant = tuple[object, ...]
 
 def finished_ids(plan: Plan, store: Store) -> set[str]:
     """The planned runs that need not be computed: they succeeded, and their steps are there if those are wanted."""
-    done = store.runs.known_keys() & {run.run_id for run in plan.runs}
-    return done & store.steps.known_keys() if plan.study.output.steps else done
+    done = set(store.runs.known_keys().to_pylist()) & {run.run_id for run in plan.runs}
+    return done & set(store.steps.known_keys().to_pylist()) if plan.study.output.steps else done
 
 
 @dataclass(frozen=True)
@@ -37,22 +38,22 @@ class Resumed:
 def resume(plan: Plan, schemas: Schemas, store: Store) -> Resumed:
     lost_examples = bool(store.examples.damaged())
     set_aside = [path for table in store.tables for path in table.set_aside_damaged()]
-    failed_before, done = store.runs.failed_keys(), finished_ids(plan, store)
-    examples = store.examples.known_keys() & done
+    failed_before, done = set(store.runs.failed_keys().to_pylist()), finished_ids(plan, store)
+    examples = set(store.examples.known_keys().to_pylist()) & done
     variants = _variants(plan)
     shown = {variants.get(run.case) for run in plan.runs if run.run_id in examples}
     unshown = [run for run in plan.runs if run.case in variants and variants[run.case] not in shown]
     if lost_examples:
         done -= _example_ids(unshown, variants)
 
-    store.runs.align(schemas.runs, done)
+    store.runs.align(schemas.runs, as_keys(done))
     if plan.study.output.steps or store.steps.live.exists():
-        store.steps.align(schemas.steps, done)
-    store.examples.align(schemas.examples, done)
-    scored = store.forecast_scores.align(schemas.forecast_scores, by_forecast(plan.runs).keys())
+        store.steps.align(schemas.steps, as_keys(done))
+    store.examples.align(schemas.examples, as_keys(done))
+    scored = store.forecast_scores.align(schemas.forecast_scores, as_keys(by_forecast(plan.runs)))
     pending = [run for run in plan.runs if run.run_id not in done]
     examples = _example_ids((run for run in unshown if run.run_id not in done), variants)
-    return Resumed(pending, failed_before, examples, scored, set_aside)
+    return Resumed(pending, failed_before, examples, set(scored.to_pylist()), set_aside)
 
 
 def by_forecast(runs: Iterable[Run]) -> dict[str, Run]:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from results import ResultsError
 from results.store import atomic
+from results.store.keys import as_keys
 from results.store.writing import Store
 
 KEYS = st.sets(st.sampled_from("abcdef"))
@@ -36,7 +37,9 @@ def test_it_holds_just_the_wanted_rows_and_forgets_no_success(rounds):
         for number, (wanted, failing, extras, compact) in enumerate(rounds):
             store, schema = Store(Path(folder)), schema_with(extras)
             with store.held():
-                assert store.runs.align(schema, wanted) == wanted & known.keys()
+                assert sorted(store.runs.align(schema, as_keys(wanted)).to_pylist()) == sorted(
+                    wanted & known.keys()
+                )
                 for key in sorted(wanted - known.keys()):
                     store.runs.append(row(key, "failed" if key in failing else "ok", number, schema))
                     known |= {} if key in failing else {key: number}
@@ -52,7 +55,7 @@ def test_it_holds_just_the_wanted_rows_and_forgets_no_success(rounds):
 def store(tmp_path):
     store, schema = Store(tmp_path), schema_with([])
     with store.held():
-        store.runs.align(schema, ())
+        store.runs.align(schema, as_keys(()))
         for key in "abc":
             store.runs.append(row(key, "ok", 0, schema))
     return store
