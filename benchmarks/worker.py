@@ -38,10 +38,10 @@ def _timed(function: Any, *arguments: Any) -> Timed:
 
 def _tasks() -> Any:
     try:
-        from sweep.engine.worker import tasks
+        from sweep.engine.worker import batches
     except ModuleNotFoundError:  # release 1
-        from sweep.engine import tasks
-    return tasks
+        from sweep.engine import tasks as batches
+    return batches
 
 
 def _forget() -> None:
@@ -56,25 +56,39 @@ def _forget() -> None:
 _plans: dict[str, Any] = {}
 
 
+def _nodes(run: Any) -> tuple[Any, Any]:
+    """Those of its site and its feed."""
+    try:
+        from sweep.engine.nodes import Nodes
+    except ModuleNotFoundError:  # release 1
+        from sweep.engine.graph import Graph
+
+        return (*Graph([run], []).inputs_of(run), None)[:2]
+    return Nodes().inputs_of(run.case, run.seed)[:2]
+
+
 def _inputs(study: Study, overrides: dict[str, Any], seed: int) -> Timed:
     """The job of the study's only run, its site and its feed. The time is that of the feed."""
     from sweep.api import plan_of
-    from sweep.engine.graph import Graph, Node
 
     if (key := repr((study, overrides))) not in _plans:
         _plans[key] = plan_of(study, overrides)
     [run] = (each._replace(seed=seed) for each in _plans[key].runs)
-    values: dict[Node, Any] = {}
+    site_node, feed_node = _nodes(run)
+    values: dict[Any, Any] = {}
 
-    def value_of(node: Node) -> Any:
+    def value_of(node: Any) -> Any:
         if node not in values:
-            arguments = [value_of(each) if isinstance(each, Node) else each for each in node.arguments]
-            values[node] = node.function(*arguments) if node.function else arguments[0]
+            first, *_ = arguments = [
+                value_of(each) if type(each) is type(node) else each for each in node.arguments
+            ]
+            values[node] = (
+                node.function(*arguments) if node.function else first() if callable(first) else first
+            )
         return values[node]
 
-    site_node, *feed_nodes = Graph([run], []).inputs_of(run)
     site = value_of(site_node)
-    feed = _timed(value_of, feed_nodes[0]) if feed_nodes else Timed(0.0, True, None)
+    feed = _timed(value_of, feed_node) if feed_node else Timed(0.0, True, None)
     tasks, case = _tasks(), run.case
     totals_only = (getattr(tasks, "Deliverables", None) or tasks.Wishes)()
     job = tasks.Job(seed, case.plant.parameters, case.controller.parameters, 0, None, totals_only)

@@ -66,7 +66,7 @@ def simulate(study: StudySource, *, overrides: Mapping[str, Any] | None = None) 
     refuse_open_axes(plan, plan.study.axes, f"simulate takes one run, and this has {len(plan.runs):,}")
     _warn_of(plan)
     [only] = plan.runs
-    return simulate_run(only, Schemas(plan).examples)
+    return simulate_run(only, Schemas(plan))
 
 
 def replay(
@@ -98,7 +98,7 @@ def replay(
         raise StudyError("a study that is given to replay finds its files as in run; leave out study_folder")
     if found.notice:
         warnings.warn(found.notice, stacklevel=2)
-    return simulate_run(found.run, found.schema)
+    return simulate_run(found.run, found.schemas)
 
 
 def environment(study: StudySource, *, overrides: Mapping[str, Any] | None = None) -> "Environment":

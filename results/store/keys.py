@@ -1,13 +1,14 @@
 """The keys of rows, such as run ids. A study may have millions, so they are Arrow arrays and never Python sets."""
 
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Keys = pa.ChunkedArray
+Keys: TypeAlias = pa.ChunkedArray
 
 
 def as_keys(keys: Iterable[str]) -> Keys:

@@ -1,8 +1,9 @@
 """`gridsweep plan`."""
 
 from collections import Counter
-from itertools import groupby
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from itertools import groupby, islice
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -18,8 +19,14 @@ _MOST_TARIFFS = 4
 _MOST_SERIES = 40
 
 
-def _shortened(texts: list[str]) -> list[str]:
-    return texts if len(texts) <= _MOST_SHOWN else [*texts[: _MOST_SHOWN - 2], "…", texts[-1]]
+def _shortened(items: Sequence[Any], text: Callable[[Any], str] = str) -> list[str]:
+    if len(items) <= _MOST_SHOWN:
+        return list(map(text, items))
+    return [*map(text, islice(items, _MOST_SHOWN - 2)), "…", text(items[-1])]
+
+
+def _described(point: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in point.items())
 
 
 def _print_sites(plan: "Plan") -> None:
@@ -72,33 +79,34 @@ def command(study: StudyName, out: Out = None, settings: Settings = None) -> Non
     """Check a study, and show its data, its tariff and its runs."""
     from results.store.atomic import rereading
     from results.store.writing import Store
-    from sweep.engine.saving.resuming import finished_ids
+    from sweep.engine.saving.resuming import finished
 
     plan = planned(study, settings)
     store = Store(out or plan.study.default_folder)
     store.check()
-    done = rereading(store.folder, lambda: finished_ids(plan, store))
+    done = rereading(store.folder, lambda: int(finished(plan, store).sum()))
     _print_sites(plan)
     _print_tariffs(plan)
     if plan.study.axes:
         typer.echo()
         rows: list[tuple[str, int | None, str]] = []
         for axis in plan.study.axes:
-            if all(list(point) == [axis.name] for point in axis.points):
-                values = [str(point[axis.name]) for point in axis.points]
-                rows.append((axis.name, len(values), ", ".join(_shortened(values))))
+            if all(list(point) == [axis.name] for point in axis.first_points):
+                values = _shortened(axis.points, lambda point: str(*point.values()))
+                rows.append((axis.name, len(axis.points), ", ".join(values)))
                 continue
-            cases = [", ".join(f"{key} = {value}" for key, value in point.items()) for point in axis.points]
-            first, *others = _shortened(cases)
-            rows += [(axis.name, len(cases), first), *(("", None, case) for case in others)]
+            first, *others = _shortened(axis.points, _described)
+            rows += [(axis.name, len(axis.points), first), *(("", None, case) for case in others)]
         print_rows(["axis", "count", "values"], rows)
     typer.echo()
-    kinds = Counter((run.case.plant.name, run.case.controller.name) for run in plan.runs)
+    kinds = Counter[tuple[str, str]]()
+    for case, count in zip(plan.cases, plan.runs.counts(), strict=True):
+        kinds[case.plant.name, case.controller.name] += count
     print_rows(["plant", "controller", "runs"], [(*kind, count) for kind, count in kinds.items()])
     typer.echo()
     for reason, count in plan.left_out.items():
         typer.echo(f"{count:,} left out: {reason}")
     typer.echo(
-        f"{len(plan.runs):,} run{'s' * (len(plan.runs) != 1)}: {len(done):,} already done in {store.folder}, "
-        f"{len(plan.runs) - len(done):,} to do"
+        f"{len(plan.runs):,} run{'s' * (len(plan.runs) != 1)}: {done:,} already done in {store.folder}, "
+        f"{len(plan.runs) - done:,} to do"
     )

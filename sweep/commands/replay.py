@@ -34,7 +34,7 @@ def command(folder: Folder, run_id: RunId, study_folder: StudyFolder = None, for
         typer.echo(f"warning: {found.notice}", err=True)
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            replay = simulate_run(found.run, found.schema)
+            replay = simulate_run(found.run, found.schemas)
     except Exception:
         traceback.print_exc()
         raise typer.Exit(1) from None

@@ -1,89 +1,102 @@
-"""Cutting runs into batches, sized by what runs like them have cost so far."""
+"""Cutting blocks into batches, sized by what runs like them have cost so far."""
 
+import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable
-from itertools import accumulate, chain
-from typing import Any
 
-from sweep.engine.graph import Node
-from sweep.study.check.cases import Case
-from sweep.study.check.plan import Run
+import numpy as np
+
+from plants.parameters import Array
+from sweep.engine.costs import Costs
+from sweep.engine.graph import Block
+from sweep.engine.nodes import Node
+from sweep.study.check.runs import Runs
+from sweep.study.rows import Rows
 
 BATCH_SECONDS = 1.0
 """Long enough to hide the cost of a task, and short enough that little is lost or waited for."""
-MOST_IN_BATCH = 512
+MOST_IN_BATCH = 8192
+MOST_BLOCKS = 512
+"""Each brings inputs of its own."""
+MOST_STEPS = 200_000
+"""The trajectories that a batch brings back, at some 120 bytes a step."""
 FEED_BYTES = 32 * 2**20
 """A batch takes no further feed once its feeds hold this much, and no feed is made while as much waits.
 What controllers have learnt counts likewise."""
 
 
-def _likenesses(case: Case) -> tuple[tuple[Any, ...], ...]:
-    """What makes runs cost alike: the very same controller, or failing that the same kind."""
-    kind = case.plant.name, case.site.timeline.steps, case.controller.name
-    return (*kind, case.controller.key), (*kind, case.controller.values.get("controller.solver"))
-
-
 class Batcher:
-    def __init__(self, ends_of: Callable[[Run], tuple[Node, ...]]) -> None:
-        """`ends_of` gives a run's feed, or its site if it has none, and its fitted controller if it has one."""
-        self._ends_of = ends_of
-        self.waiting: deque[Run] = deque()
-        """Runs whose inputs exist."""
-        self._runs_waiting_on: Counter[Node] = Counter()
-        self._seconds: dict[tuple[Any, ...], float] = {}
-        self._measured, self._total_seconds = 0, 0.0
+    def __init__(self, runs: Runs, costs: Costs, keeps_steps: bool) -> None:
+        self._case_of, self._costs = runs.case_of, costs
+        self._least_shares = np.array(
+            [
+                max(keeps_steps * case.site.timeline.steps / MOST_STEPS, 1 / MOST_IN_BATCH)
+                for case in runs.cases
+            ]
+        )
+        self.waiting: deque[Block] = deque()
+        """Blocks whose inputs exist."""
+        self._blocks_waiting_on: Counter[Node] = Counter()
+        self._waiting_bytes: dict[Node, int] = {}
+        self._bytes = 0
+        self._joined = 0.0
+        """The share of a batch that is known to wait."""
         self._last_cut = time.monotonic()
 
-    @property
-    def mean_seconds(self) -> float:
-        return self._total_seconds / max(self._measured, 1)
+    def _shares(self, runs: Rows) -> Array:
+        """How much of a batch each run fills. One of unknown cost fills it."""
+        shares = self._costs.expected(runs, BATCH_SECONDS) / BATCH_SECONDS
+        return np.maximum(shares, self._least_shares[self._case_of[runs]])
 
-    def add(self, runs: list[Run], first: bool) -> None:
-        self._runs_waiting_on.update(chain.from_iterable(map(self._ends_of, runs)))
+    def add(self, blocks: list[Block], first: bool) -> None:
+        for block in blocks:
+            self._joined += float(self._shares(block.runs).sum())
+            for node in block.inputs.ends:
+                self._blocks_waiting_on[node] += 1
+                if node not in self._waiting_bytes:
+                    self._waiting_bytes[node] = node.kept_bytes
+                    self._bytes += node.kept_bytes
         if first:
-            self.waiting.extendleft(reversed(runs))
+            self.waiting.extendleft(reversed(blocks))
         else:
-            self.waiting.extend(runs)
+            self.waiting.extend(blocks)
 
-    def measured(self, run: Run, seconds: float) -> None:
-        self._measured += 1
-        self._total_seconds += seconds
-        for likeness in _likenesses(run.case):
-            self._seconds[likeness] = 0.7 * self._seconds.get(likeness, seconds) + 0.3 * seconds
-
-    def _expected_seconds(self, run: Run) -> float:
-        same, alike = _likenesses(run.case)
-        return self._seconds.get(same, self._seconds.get(alike, BATCH_SECONDS))
+    def _drop_first(self) -> None:
+        for node in self.waiting.popleft().inputs.ends:
+            self._blocks_waiting_on[node] -= 1
+            if not self._blocks_waiting_on[node]:
+                del self._blocks_waiting_on[node]
+                self._bytes -= self._waiting_bytes.pop(node)
 
     def is_full(self) -> bool:
         """Whether the waiting runs hold so much memory that they must go before any further node."""
-        return sum(node.kept_bytes for node in self._runs_waiting_on) >= FEED_BYTES
+        return self._bytes >= FEED_BYTES
 
     def is_ready(self) -> bool:
         """Whether the waiting runs fill a batch, or have waited long enough for more to join them."""
-        if len(self.waiting) >= MOST_IN_BATCH or time.monotonic() - self._last_cut >= BATCH_SECONDS:
-            return bool(self.waiting)
-        return any(
-            seconds >= BATCH_SECONDS for seconds in accumulate(map(self._expected_seconds, self.waiting))
-        )
+        is_due = len(self.waiting) >= MOST_BLOCKS or time.monotonic() - self._last_cut >= BATCH_SECONDS
+        return bool(self.waiting) and (is_due or self._joined >= 1)
 
-    def next_batch(self, most: int) -> list[Run]:
-        """A run of unknown cost ends its batch."""
-        batch: list[Run] = []
-        seconds, most = 0.0, min(most, len(self.waiting), MOST_IN_BATCH)
-        inputs: Counter[Node] = Counter()
-        kept_bytes = 0
-        while len(batch) < most and seconds < BATCH_SECONDS:
-            ends = self._ends_of(self.waiting[0])
-            if further := [node for node in ends if node not in inputs]:
+    def next_batch(self, most: int) -> list[Block]:
+        batch: list[Block] = []
+        inputs: set[Node] = set()
+        filled, kept_bytes = 0.0, 0
+        while self.waiting and most and filled < 1 and len(batch) < MOST_BLOCKS:
+            block = self.waiting[0]
+            if further := [node for node in block.inputs.ends if node not in inputs]:
                 if kept_bytes >= FEED_BYTES:
                     break
+                inputs.update(further)
                 kept_bytes += sum(node.kept_bytes for node in further)
-            for node in ends:
-                inputs[node] += 1
-            batch.append(run := self.waiting.popleft())
-            seconds += self._expected_seconds(run)
-        self._runs_waiting_on -= inputs
+            likely = math.ceil(2 / self._shares(block.runs[:1])[0])  # a block may hold millions
+            sums = filled + self._shares(block.runs[: min(most, likely)]).cumsum()
+            count = min(int(sums.searchsorted(1)) + 1, len(sums))
+            batch.append(Block(block.inputs, block.runs[:count]))
+            filled, most = float(sums[count - 1]), most - count
+            if count < len(block.runs):
+                self.waiting[0] = Block(block.inputs, block.runs[count:])
+            else:
+                self._drop_first()
+        self._joined = max(self._joined - filled, 0.0) if self.waiting else 0.0
         self._last_cut = time.monotonic()
         return batch

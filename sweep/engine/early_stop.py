@@ -7,7 +7,8 @@ else has succeeded by then, the rest would most likely fail too.
 import random
 
 from sweep.engine.worker.failures import likeness
-from sweep.study.check.plan import Run
+from sweep.study.check.runs import Runs
+from sweep.study.rows import Rows, distinct
 
 SAMPLED = 12
 FEWEST_RUNS = 50
@@ -15,25 +16,27 @@ FEWEST_RUNS = 50
 
 
 class TrialRuns:
-    def __init__(self, runs: list[Run]) -> None:
-        self.runs: list[Run] = []
-        if len(runs) >= FEWEST_RUNS:
-            cases = {run.case: run for run in runs}
+    def __init__(self, runs: Runs, among: Rows) -> None:
+        self.runs: list[int] = []
+        if len(among) >= FEWEST_RUNS:
+            lasts = among[::-1][distinct(runs.case_of[among[::-1]])][::-1]
+            cases = {runs.case_at(run): run for run in lasts.tolist()}
             by_component = {
                 (part.family, part.name): run for case, run in cases.items() for part in case.parts
             }
             # Different controllers lead, so that workers compile them side by side.
             leading = {case.controller.name: run for case, run in cases.items()}
-            sampled = random.Random(0).sample(runs, SAMPLED)
+            sampled = among[random.Random(0).sample(range(len(among)), SAMPLED)].tolist()
             self.runs = list(dict.fromkeys([*leading.values(), *by_component.values(), *sampled]))
-        self.awaited = {run.run_id for run in self.runs}
+        self.awaited = set(self.runs)
         """Those that are not back yet."""
         self._seen: set[str | None] = set()
 
-    def heard(self, run: Run, error: str | None) -> None:
+    def heard(self, runs: Rows, errors: list[str]) -> None:
+        """`errors` are those of the runs that failed."""
         if self.awaited:
-            self.awaited.discard(run.run_id)
-            self._seen.add(error and likeness(error))
+            self.awaited -= set(runs.tolist())
+            self._seen |= set(map(likeness, errors)) | ({None} if len(errors) < len(runs) else set())
 
     @property
     def hopeless(self) -> bool:

@@ -11,22 +11,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from results.store.keys import as_keys
+import numpy as np
+
+from results.store.keys import among
 from results.store.writing import Store
+from sweep.engine.costs import Costs
 from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, in_process
 from sweep.engine.interrupts import interruptible
 from sweep.engine.on_ray import start
 from sweep.engine.progress import showing_progress
 from sweep.engine.saving.recorder import Recorder
-from sweep.engine.saving.resuming import by_forecast, resume
+from sweep.engine.saving.resuming import Flags, resume
 from sweep.engine.scheduler import Scheduler
+from sweep.engine.worker.batches import Deliverables
 from sweep.engine.worker.supervisor import Limits
-from sweep.engine.worker.tasks import Deliverables
 from sweep.errors import StudyError
-from sweep.study.check.plan import Plan, Run
+from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
 from sweep.study.manifest import manifest_of
+from sweep.study.rows import Rows
 
 MOST_SMALL_FILES = 8
 
@@ -72,30 +76,28 @@ class Session:
             found = resume(plan, schemas, self.store)
         for path in found.set_aside:
             sys.stderr.write(f"warning: a damaged file was set aside as {path}; what it held is redone\n")
-        pending, reused = found.pending, len(plan.runs) - len(found.pending)
+        runs, pending, reused = plan.runs, found.pending, len(plan.runs) - len(found.pending)
 
-        recorder = Recorder(schemas, self.store, pending, found.scored, Deliverables(steps=output.steps))
-        recorder.examples = found.examples
+        outputs = Deliverables(steps=output.steps)
+        recorder = Recorder(schemas, self.store, runs, pending, outputs, found.scored, found.examples)
         # Beside runs that succeeded, it says nothing of the study that those that failed before fail again.
-        telling = [run for run in pending if not (reused and run.run_id in found.failed_before)]
-        computed = self._compute(plan, pending, recorder, TrialRuns(telling * output.stop_early), reused)
+        telling = pending[~found.failed_before[pending]] if reused else pending
+        computed = self._compute(plan, recorder, telling if output.stop_early else pending[:0], reused)
 
         # Scores come with a run. They are still lacking if that run crashed, or if their file was damaged.
-        if not by_forecast(plan.runs).keys() <= found.scored:
-            done = set(self.store.runs.known_keys().to_pylist())
-            self.score(plan, schemas, [run for run in plan.runs if run.run_id in done], found.scored)
+        if not found.scored.all():
+            done = np.flatnonzero(among(runs.keys, self.store.runs.known_keys()))
+            self.score(plan, schemas, done, found.scored)
         self.store.compact(MOST_SMALL_FILES)
-        return Tally(len(plan.runs), reused, computed, recorder.failures)
+        return Tally(len(runs), reused, computed, recorder.failures)
 
-    def score(self, plan: Plan, schemas: Schemas, runs: list[Run], scored: set[str]) -> Tally:
-        """Write the scores of these runs' forecasts that are not among `scored`, and simulate nothing."""
-        forecasts = by_forecast(runs)
-        pending = [run for key, run in forecasts.items() if key not in scored]
-        recorder = Recorder(schemas, self.store, pending, scored, Deliverables(totals=False))
-        reused = len(forecasts) - len(pending)
-        computed = self._compute(plan, pending, recorder, TrialRuns([]), reused, "forecasts")
+    def score(self, plan: Plan, schemas: Schemas, runs: Rows, scored: Flags) -> Tally:
+        """Write the scores of these runs' forecasts that are not yet `scored`, and simulate nothing."""
+        pending, reused = plan.runs.forecasts.one_run_each(runs, ~scored), int(scored.sum())
+        recorder = Recorder(schemas, self.store, plan.runs, pending, Deliverables(totals=False), scored)
+        computed = self._compute(plan, recorder, pending[:0], reused, "forecasts")
         self.store.compact(MOST_SMALL_FILES)
-        return Tally(len(forecasts), reused, computed, recorder.failures)
+        return Tally(reused + len(pending), reused, computed, recorder.failures)
 
     def write_manifest(self, plan: Plan, schemas: Schemas, extra: Mapping[str, Any] | None = None) -> None:
         inputs = plan.study.folder.resolve()
@@ -103,29 +105,22 @@ class Session:
             inputs = Path(os.path.relpath(inputs, self.folder.resolve()))
         self.store.write_manifest(
             {**manifest_of(plan, schemas), "study_folder": inputs.as_posix(), **(extra or {})},
-            as_keys(run.run_id for run in plan.runs),
+            plan.runs.keys,
         )
 
-    def _compute(
-        self,
-        plan: Plan,
-        runs: list[Run],
-        recorder: Recorder,
-        trial_runs: TrialRuns,
-        reused: int,
-        noun: str = "runs",
-    ) -> int:
-        """How many of the runs got an outcome."""
-        if not runs:
+    def _compute(self, plan: Plan, recorder: Recorder, telling: Rows, reused: int, noun: str = "runs") -> int:
+        """How many of the pending runs got an outcome. The trial runs are drawn from the `telling` ones."""
+        if not (count := len(recorder.pending)):
             return 0
         limits = Limits(plan.study.output.time_limit_seconds, plan.study.output.memory_limit_mb)
-        with showing_progress(reused + len(runs), reused, noun, self._progress) as advance:
+        trial_runs, costs = TrialRuns(plan.runs, telling), Costs(plan.runs, recorder.pending)
+        with showing_progress(reused + count, reused, noun, costs, self._progress) as advance:
             self._executor.set_plugins(
                 tuple(dict.fromkeys(part.plugin for part in plan.parts if part.plugin))
             )
-            scheduler = Scheduler(runs, trial_runs, limits, self._executor, recorder, advance)
+            scheduler = Scheduler(recorder, trial_runs, limits, self._executor, costs, advance)
             scheduler.run()
-        return len(runs) - scheduler.left
+        return count - scheduler.left
 
 
 @contextmanager

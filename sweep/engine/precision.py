@@ -15,6 +15,7 @@ from results.store.atomic import rereading
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
+from sweep.study.expand.points import Points
 from sweep.study.expand.replicates import Precision
 from sweep.study.keys import column_of, nearest
 from sweep.study.manifest import manifest_of
@@ -82,7 +83,7 @@ def rounds(plan: Plan, folder: Path, tell: Callable[[str], object]) -> Iterator[
             return
         count = min(wanted, goal.most_seeds)
         tell(f"{known}; going on to {count:,} for ±{goal.half_width:g}")
-        grown = replace(seeds, points=[{"seed": first + index} for index in range(count)])
+        grown = replace(seeds, points=Points({"seed": list(range(first, first + count))}))
         plan = plan_study(replace(study, axes=tuple(grown if axis is seeds else axis for axis in study.axes)))
 
 
@@ -110,7 +111,11 @@ def _check(plan: Plan, goal: Precision) -> None:
     for key, value in [*goal.baseline.items(), *goal.where.items()]:
         column = column_of(key)
         values = [
-            each for part in plan.parts for name, each in part.values.items() if column_of(name) == column
+            each
+            for part in plan.parts
+            for name in part.values
+            if column_of(name) == column
+            for each in part.values_of(name)
         ]
         given = manifest["aliases"].get(column, {}).get(spelled(value), spelled(value))
         check(given, list(dict.fromkeys(map(spelled, values))), f"a value of {key}")

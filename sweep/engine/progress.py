@@ -8,6 +8,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from sweep.engine.costs import Costs
+
 LOG_SECONDS = 15.0
 _NOTEBOOK_SECONDS = 0.5
 
@@ -16,30 +18,27 @@ Advance = Callable[[int, int, int], None]
 
 
 class _Tally:
-    def __init__(self, total: int, done: int, noun: str) -> None:
+    def __init__(self, total: int, done: int, noun: str, costs: Costs) -> None:
         self.total, self.done, self.noun, self.failed = total, done, noun, 0
         self.cores: int | None = None
-        self._first: tuple[float, int] | None = None
+        self._costs, self._done_before = costs, done
 
     def advance(self, finished: int, failed: int, cores: int) -> None:
         self.done += finished
         self.failed += failed
         self.cores = cores
-        if self._first is None and finished:  # the rate leaves out start-up and compiling
-            self._first = time.monotonic(), self.done
 
     def __str__(self) -> str:
-        words = [f"{self.done:,}/{self.total:,} {self.noun}"] + [f"{self.failed:,} failed"] * bool(
-            self.failed
-        )
+        words = [f"{self.done:,}/{self.total:,} {self.noun}"]
+        words += [f"{self.failed:,} failed"] * bool(self.failed)
         if self.cores == 0:
             words.append("waiting for the cluster to offer a core")
-        elif self._first is None:
+        elif self.done == self._done_before:
             words.append("starting")
-        elif self.done > self._first[1]:
-            rate = (self.done - self._first[1]) / max(time.monotonic() - self._first[0], 1e-3)
-            left = timedelta(seconds=round((self.total - self.done) / rate))
-            words += [f"{rate:,.{0 if rate >= 100 else 1}f} {self.noun}/s", f"{left} left"]
+        elif self.done < self.total:
+            if pace := self._costs.pace():
+                rate, left = pace.runs_per_second, timedelta(seconds=round(pace.seconds_left))
+                words += [f"{rate:,.{0 if rate >= 100 else 1}f} {self.noun}/s", f"{left} left"]
             words += [f"{self.cores:,} cores"] * (self.cores != 1)
         return ", ".join(words)
 
@@ -52,8 +51,8 @@ def _changing_line(first: str) -> Callable[[str], None]:
 
 
 @contextmanager
-def showing_progress(total: int, done: int, noun: str, visible: bool) -> Iterator[Advance]:
-    tally, console = _Tally(total, done, noun), Console(stderr=True, highlight=False)
+def showing_progress(total: int, done: int, noun: str, costs: Costs, visible: bool) -> Iterator[Advance]:
+    tally, console = _Tally(total, done, noun, costs), Console(stderr=True, highlight=False)
     if not visible:
         yield tally.advance
     elif console.is_terminal and not console.is_jupyter:

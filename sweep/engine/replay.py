@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
+import numpy as np
 
 from results import ResultsError
 from results.store.manifest import read_manifest
 from results.store.sql import query
 from sweep.engine.saving.rows import parameter_columns
 from sweep.errors import StudyError
-from sweep.study.check.plan import Plan, Run, seeded_key
+from sweep.study.check.plan import Plan
+from sweep.study.check.runs import Run, Runs
 from sweep.study.columns import Schemas
 from sweep.study.planning import plan_study, recorded_study
 
@@ -23,7 +24,7 @@ Planner = Callable[[Mapping[str, Any]], Plan]
 @dataclass(frozen=True)
 class Found:
     run: Run
-    schema: pa.Schema
+    schemas: Schemas
     notice: str | None
 
 
@@ -66,15 +67,17 @@ def find_run(folder: Path, run_id: str, planner: Planner) -> Found:
     row = _row(folder, run_id)
     plan = planner({"site.name": row["site_name"]} if row.get("site_name") else {})  # read no other site
     schemas = Schemas(plan)
-    runs = [Run(seeded_key(case.key, row["seed"]), row["seed"], case) for case in plan.cases]
-    for run in runs:
-        if run.run_id == row["run_id"]:
-            return Found(run, schemas.examples, None)
-    shared = {key: field for key, field in schemas.parameters.items() if field.name in row}
-    for run, values in zip(runs, pa.table(parameter_columns(runs, shared)).to_pylist(), strict=True):
-        if values.items() <= row.items():
-            notice = (
-                f"the data or the code of run {row['run_id']} has changed since; this is the run as it is now"
-            )
-            return Found(run._replace(run_id=row["run_id"]), schemas.examples, notice)
+    runs = Runs.of(plan.cases, [row["seed"]])
+    for index in np.flatnonzero(runs.ids == row["run_id"].encode()):
+        return Found(runs[index], schemas, None)
+    alike = np.arange(len(runs))
+    for key, field in schemas.parameters.items():
+        if field.name in row and len(alike):
+            cells = parameter_columns(runs, alike, {key: field})[field.name]
+            alike = alike[[each == row[field.name] for each in cells.to_pylist()]]
+    for index in alike:
+        notice = (
+            f"the data or the code of run {row['run_id']} has changed since; this is the run as it is now"
+        )
+        return Found(runs[index]._replace(run_id=row["run_id"]), schemas, notice)
     raise StudyError(f"the study of {folder} no longer has a run like {row['run_id']}; run the study again")

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 
 from results.store.keys import as_keys
 from results.store.writing import Store
 from sweep.engine.execution import Tally, opened
-from sweep.engine.saving.resuming import by_forecast
+from sweep.engine.saving.resuming import aligned_scores
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
@@ -15,8 +16,8 @@ from sweep.study.columns import Schemas
 
 def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, progress: bool) -> Tally:
     """Write the `forecast_scores/` that the folder lacks. Its runs stay as they are."""
-    forecasts = by_forecast(plan.runs)
-    if not forecasts:
+    forecasts = plan.runs.forecasts.ids
+    if not len(forecasts):
         raise StudyError(
             f'{plan.study.origin}: no controller here takes a forecast; set controller.kind to one such as "mpc"'
         )
@@ -25,7 +26,7 @@ def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, p
         store = session.store
         with store.writing():
             used = _forecasts_of_runs(store)
-            if used - {None, *forecasts}:
+            if used - {None, *forecasts.to_pylist()}:
                 raise StudyError(
                     f"{folder} holds runs on other forecasts, whose scores would be mixed with these; "
                     "choose another folder with --out, or run the study as it is now"
@@ -33,8 +34,8 @@ def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, p
             if not used:
                 session.write_manifest(plan, schemas)
                 store.runs.align(schemas.runs, as_keys(()))
-            scored = store.forecast_scores.align(schemas.forecast_scores, as_keys(forecasts))
-        return session.score(plan, schemas, plan.runs, set(scored.to_pylist()))
+            scored = aligned_scores(plan.runs, schemas, store)
+        return session.score(plan, schemas, np.arange(len(plan.runs)), scored)
 
 
 def _forecasts_of_runs(store: Store) -> set[str | None]:

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from forecasts.site.site import Site
-from sweep.engine.graph import Graph, Node
-from sweep.engine.saving.rows import step_rows
-from sweep.engine.worker.tasks import Deliverables, Job, ScoredFeed, simulate_job
-from sweep.study.check.plan import Run
+from sweep.engine.nodes import Node, Nodes
+from sweep.engine.worker.batches import Deliverables, Job, simulate_job
+from sweep.engine.worker.tables import Layout, Trajectory, step_rows
+from sweep.engine.worker.tasks import ScoredFeed
+from sweep.study.check.runs import Run
+from sweep.study.columns import Schemas
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,10 @@ class Simulation:
 
 
 class NodeValues:
-    """Computes any node of some runs' graph when it is first asked for. What a node raises is not caught."""
+    """Computes a node when it is first asked for. What a node raises is not caught."""
 
-    def __init__(self, runs: list[Run]) -> None:
-        self.graph, self._values = Graph(runs, []), dict[Node, Any]()
+    def __init__(self) -> None:
+        self.nodes, self._values = Nodes(), dict[Node, Any]()
 
     def of(self, node: Node) -> Any:
         if node not in self._values:
@@ -36,20 +37,20 @@ class NodeValues:
         return self._values[node]
 
     def site_and_feed(self, run: Run) -> tuple[Site, ScoredFeed | None]:
-        site, *feed = map(self.of, self.graph.inputs_of(run))
-        return site, feed[0] if feed else None
+        site, feed, *_ = self.nodes.inputs_of(run.case, run.seed)
+        return self.of(site), self.of(feed) if feed else None
 
     def forget(self, run: Run) -> None:
-        for node in self.graph.inputs_of(run)[-1].lineage():
+        for node in self.nodes.inputs_of(run.case, run.seed).lineage:
             self._values.pop(node, None)
 
 
-def simulate_run(run: Run, schema: pa.Schema) -> Simulation:
-    """`schema` is that of `examples/`."""
+def simulate_run(run: Run, schemas: Schemas) -> Simulation:
     plant, controller = run.case.plant.parameters, run.case.controller.parameters
-    job, values = Job(run.seed, plant, controller, 0, None, Deliverables(example=True)), NodeValues([run])
+    job, values = Job(run.seed, plant, controller, 0, None, Deliverables(example=True)), NodeValues()
     with threadpool_limits(1):
-        fitted = values.of(node) if (node := values.graph.fitted_of(run)) else None
+        fitted = values.of(node) if (node := values.nodes.inputs_of(run.case, run.seed).fitted) else None
         outcome = simulate_job(job, *values.site_and_feed(run), fitted)
-    steps = step_rows([(run, outcome.steps or {})], schema).drop_columns("run_id").to_pandas()
+    trajectory = Trajectory(run.run_id, run.case.site.timeline, outcome.steps or {})
+    steps = step_rows([trajectory], Layout.of(schemas).examples).drop_columns("run_id").to_pandas()
     return Simulation(run.run_id, outcome.totals, steps.dropna(axis="columns", how="all"))

@@ -14,7 +14,8 @@ from sweep.closed_loop import course_of
 from sweep.closed_loop.trajectory import Course
 from sweep.engine.single_run import NodeValues
 from sweep.study.check.open_axes import refuse_open_axes
-from sweep.study.check.plan import Plan, Run
+from sweep.study.check.plan import Plan
+from sweep.study.check.runs import Run
 from sweep.study.components.families import CONTROLLER
 from sweep.study.expand.study import Study
 from sweep.study.validation import naming
@@ -28,7 +29,7 @@ _BYTES_A_STEP = 200
 def with_an_agent(study: Study) -> dict[str, Any]:
     """The override that leaves only a study's agents as its controllers, or a learner if it has none."""
     key = "controller.kind"
-    swept = [point[key] for axis in study.axes for point in axis.points if key in point]
+    swept = [point[key] for axis in study.axes for point in axis.first_points if key in point]
     agents = {}
     with naming(study.origin):
         for kind in swept or [study.fixed.get(key, CONTROLLER.default)]:
@@ -63,7 +64,7 @@ class Episodes:
         settings = [axis for axis in plan.study.axes if axis.role != "replicate"]
         refuse_open_axes(plan, settings, "an environment's episodes differ only in seed, window and site")
         self.labels = [_label(run) for run in plan.runs]
-        self._runs, self._values = plan.runs, NodeValues(plan.runs)
+        self._runs, self._values = plan.runs, NodeValues()
         self._ready: dict[int, Episode] = {}
         """By index, the most recently used last."""
 

@@ -3,13 +3,14 @@
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 Assignments = dict[str, Any]
 """Values by dotted key. A value may be a table, as for `plant.battery`, but never a whole section."""
+Model = TypeVar("Model", bound=BaseModel)
 
 UNSWEPT = ("output", "economics")
 """The tables that change no run, and so cannot be swept."""
@@ -85,6 +86,19 @@ def assign(
     else:
         table[name] = value
         yield full, True
+
+
+def with_values(parameters: Model, values: Assignments, prefix: str) -> Model:
+    """A copy with those of the values that lie in the table `prefix`. Nothing is validated."""
+    update = {}
+    for key, value in values.items():
+        if key.startswith(f"{prefix}."):
+            name, dot, _ = key[len(prefix) + 1 :].partition(".")
+            if not dot:
+                update[name] = value
+            elif name not in update:
+                update[name] = with_values(getattr(parameters, name), values, f"{prefix}.{name}")
+    return parameters.model_copy(update=update) if update else parameters
 
 
 def within(key: str, other: str) -> bool:

@@ -38,7 +38,7 @@ def _described(axis: Axis, plan: Plan, resolved: Mapping[str, Sized], schemas: S
     given = axis.keys
     if axis.name == NAME and plan.starts_differ and "site.start" not in given:
         given.append("site.start")
-    written = [set(_inner_keys(point)) for point in axis.points]
+    written = [set(_inner_keys(point)) for point in axis.first_points]
     # A swept table, such as `plant.battery`, stands for those of its keys that vary or that some points lack.
     partial = set.union(*written) - set.intersection(*written)
     varying = {key for key in set.union(*written) & resolved.keys() if len(resolved[key]) > 1} | partial
@@ -65,8 +65,8 @@ def _aliases(plan: Plan) -> dict[str, dict[str, str]]:
 def manifest_of(plan: Plan, schemas: Schemas) -> dict[str, Any]:
     resolved: dict[str, dict[str, Any]] = {key: {} for key in schemas.parameters}
     for part in plan.parts:
-        for key, value in part.values.items():
-            resolved[key][repr(value)] = value
+        for key in (key for key in part.values if len(resolved[key]) < _MOST_LISTED):
+            resolved[key] |= {repr(value): value for value in part.values_of(key, _MOST_LISTED)}
     hashes = sorted(
         {
             (f"site.{name}", _file(site.part.values.get(f"site.{name}.file", ""), site.name), found)

@@ -13,8 +13,8 @@ from forecasts.site.reading.opening import reading
 from sweep.study.check.battery_power import refuse_unlimited_power
 from sweep.study.check.currency import currency_of
 from sweep.study.check.fleet import blaming_the_table, find_fleet
+from sweep.study.check.leaving_out import check_study
 from sweep.study.check.plan import Plan
-from sweep.study.check.runs import check_study
 from sweep.study.check.unused_keys import refuse_unused_keys
 from sweep.study.expand.study import Study, expand_study
 from sweep.study.keys import SECTIONS

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from forecasts.parameters import DataError
 from sweep.errors import StudyError
-from sweep.study.keys import changes_no_run, leaves, nearest, within
-
-Model = TypeVar("Model", bound=BaseModel)
+from sweep.study.keys import Model, changes_no_run, leaves, nearest, within
 
 
 class Contradiction(StudyError):

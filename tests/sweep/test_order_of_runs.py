@@ -45,6 +45,8 @@ def in_order(tmp_path_factory):
 def test_the_order_of_runs_changes_nothing(in_order, seed, tmp_path):
     plan, expected = in_order
     assert set(expected.status) == {"ok"} and set(expected.controller_kind) == set(CONTROLLERS)
-    shuffled = random.Random(seed).sample(plan.runs, len(plan.runs))
+    order = random.Random(seed).sample(range(len(plan.runs)), len(plan.runs))
+    columns = {name: getattr(plan.runs, name)[order] for name in ("case_of", "rows", "seeds", "ids")}
+    shuffled = replace(plan.runs, **columns)
     found = outcomes(replace(plan, runs=shuffled), tmp_path)
     pd.testing.assert_frame_equal(found, expected, check_exact=True, check_like=True)

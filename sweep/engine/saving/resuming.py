@@ -1,65 +1,71 @@
 """Bringing a result folder in line with a plan, and finding what is left to do."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from results.store.keys import as_keys
+import numpy as np
+from numpy.typing import NDArray
+
+from results.store.keys import among
 from results.store.writing import Store
 from sweep.study.check.cases import Case
-from sweep.study.check.plan import Plan, Run
+from sweep.study.check.plan import Plan
+from sweep.study.check.runs import Runs
 from sweep.study.columns import Schemas
+from sweep.study.rows import Rows, distinct
 
 _MOST_EXAMPLES = 16
 """For each plant and controller."""
 _NO_SPREAD = ("forecast.spread_scale", 0)
 _Variant = tuple[object, ...]
+Flags = NDArray[np.bool_]
 
 
-def finished_ids(plan: Plan, store: Store) -> set[str]:
-    """The planned runs that need not be computed: they succeeded, and their steps are there if those are wanted."""
-    done = set(store.runs.known_keys().to_pylist()) & {run.run_id for run in plan.runs}
-    return done & set(store.steps.known_keys().to_pylist()) if plan.study.output.steps else done
+def finished(plan: Plan, store: Store) -> Flags:
+    """Whether each run need not be computed: it succeeded, and its steps are there if those are wanted."""
+    done = among(plan.runs.keys, store.runs.known_keys())
+    return done & among(plan.runs.keys, store.steps.known_keys()) if plan.study.output.steps else done
+
+
+def aligned_scores(runs: Runs, schemas: Schemas, store: Store) -> Flags:
+    """Keep the scores of these runs' forecasts alone, and tell which are there."""
+    return among(runs.forecasts.ids, store.forecast_scores.align(schemas.forecast_scores, runs.forecasts.ids))
 
 
 @dataclass(frozen=True)
 class Resumed:
-    pending: list[Run]
-    failed_before: set[str]
-    examples: set[str]
+    pending: Rows
+    failed_before: Flags
+    """For each run of the plan."""
+    examples: list[int]
     """The pending runs whose trajectories `examples/` lacks."""
-    scored: set[str]
-    """The forecasts whose scores are there."""
+    scored: Flags
+    """Whether each forecast's scores are there."""
     set_aside: list[Path]
     """Damaged files, where they are now."""
 
 
 def resume(plan: Plan, schemas: Schemas, store: Store) -> Resumed:
-    lost_examples = bool(store.examples.damaged())
+    runs, lost_examples = plan.runs, bool(store.examples.damaged())
     set_aside = [path for table in store.tables for path in table.set_aside_damaged()]
-    failed_before, done = set(store.runs.failed_keys().to_pylist()), finished_ids(plan, store)
-    examples = set(store.examples.known_keys().to_pylist()) & done
+    failed_before, done = among(runs.keys, store.runs.failed_keys()), finished(plan, store)
     variants = _variants(plan)
-    shown = {variants.get(run.case) for run in plan.runs if run.run_id in examples}
-    unshown = [run for run in plan.runs if run.case in variants and variants[run.case] not in shown]
+    examples = np.flatnonzero(done & among(runs.keys, store.examples.known_keys()))
+    shown = {variants.get(runs.case_at(run)) for run in examples}
+    unshown = np.array([case in variants and variants[case] not in shown for case in runs.cases])[
+        runs.case_of
+    ]
     if lost_examples:
-        done -= _example_ids(unshown, variants)
+        done[_examples(runs, unshown, variants)] = False
 
-    store.runs.align(schemas.runs, as_keys(done))
+    kept = runs.keys if done.all() else runs.keys.filter(done)
+    store.runs.align(schemas.runs, kept)
     if plan.study.output.steps or store.steps.live.exists():
-        store.steps.align(schemas.steps, as_keys(done))
-    store.examples.align(schemas.examples, as_keys(done))
-    scored = store.forecast_scores.align(schemas.forecast_scores, as_keys(by_forecast(plan.runs)))
-    pending = [run for run in plan.runs if run.run_id not in done]
-    examples = _example_ids((run for run in unshown if run.run_id not in done), variants)
-    return Resumed(pending, failed_before, examples, set(scored.to_pylist()), set_aside)
-
-
-def by_forecast(runs: Iterable[Run]) -> dict[str, Run]:
-    """One run for each forecast."""
-    distinct = {(run.case.site, run.case.forecast, run.seed): run for run in runs}
-    return {run.forecast_id: run for run in distinct.values() if run.forecast_id}
+        store.steps.align(schemas.steps, kept)
+    store.examples.align(schemas.examples, kept)
+    lacking, scored = _examples(runs, unshown & ~done, variants), aligned_scores(runs, schemas, store)
+    return Resumed(np.flatnonzero(~done), failed_before, lacking, scored, set_aside)
 
 
 def _variants(plan: Plan) -> dict[Case, _Variant]:
@@ -70,7 +76,7 @@ def _variants(plan: Plan) -> dict[Case, _Variant]:
     variants: dict[Case, _Variant] = {}
     admitted: set[_Variant] = set()
     counts = Counter[tuple[str, str]]()
-    for case in dict.fromkeys(run.case for run in plan.runs):
+    for case in plan.cases:
         method = [part for part in case.parts if part not in (case.site.part, case.plant)]
         values = [item for part in method for item in part.values.items()]
         choices = [item for item in values if isinstance(item[1], str | bool) or item == _NO_SPREAD]
@@ -84,12 +90,14 @@ def _variants(plan: Plan) -> dict[Case, _Variant]:
     return variants
 
 
-def _example_ids(runs: Iterable[Run], variants: dict[Case, _Variant]) -> set[str]:
+def _examples(runs: Runs, may_be: Flags, variants: dict[Case, _Variant]) -> list[int]:
     """For each variant, its first run with the most ordinary forecast."""
-    best: dict[_Variant, tuple[float, str]] = {}
-    for run in runs:
-        pipeline = run.case.forecast and run.case.forecast.pipeline.parameters
+    best: dict[_Variant, tuple[float, int]] = {}
+    possible = np.flatnonzero(may_be)
+    for run in possible[distinct(runs.case_of[possible])].tolist():
+        case = runs.case_at(run)
+        pipeline = case.forecast and case.forecast.pipeline.parameters
         oddness = abs(pipeline.error_scale - 1) + abs(pipeline.spread_scale - 1) if pipeline else 0.0
-        if (variant := variants[run.case]) not in best or oddness < best[variant][0]:
-            best[variant] = oddness, run.run_id
-    return {run_id for _, run_id in best.values()}
+        if (variant := variants[case]) not in best or oddness < best[variant][0]:
+            best[variant] = oddness, run
+    return [run for _, run in best.values()]

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -116,7 +116,7 @@ def dismiss() -> None:
 
 
 def run_supervised(
-    function: Callable[..., Any], items: Sequence[Any], shared: Sequence[Any], limits: Limits
+    function: Callable[..., Any], items: Iterable[Any], shared: Sequence[Any], limits: Limits
 ) -> Generator[Any, None, None]:
     """`function(item, *shared)` for each item; or a `Failure`, if that ends a process at every attempt."""
     child, told = _idle.pop() if _idle else None, False

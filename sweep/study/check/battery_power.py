@@ -11,7 +11,8 @@ def refuse_unlimited_power(plan: Plan) -> None:
         return
     for plant in dict.fromkeys(case.plant for case in plan.cases):
         unset = [key for key in _LIMITS if key not in plant.values]
-        if unset and plant.parameters.battery.capacity_kwh and "plant.converter.rated_kw" not in plant.values:
+        has_battery = any(plant.values_of("plant.battery.capacity_kwh", 2))
+        if unset and has_battery and "plant.converter.rated_kw" not in plant.values:
             raise StudyError(
                 f"economics.battery_per_kw: the battery of the plant {plant.name} has no power limit to price; "
                 f"set {' and '.join(unset)}, or remove the price"

@@ -1,11 +1,16 @@
-"""A case is a run without its seed: parts that were checked to work together, and the data that they read."""
+"""A case is a run without its seed: parts that were checked to work together, and the data that they read.
+
+Where its plant or its controller has columns, a case stands for one such run for each row.
+"""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from controllers import Controller, Unsuitable
 from controllers.controller import UnsuitableValue
@@ -23,9 +28,13 @@ from forecasts.sources.source import Inputs, Source
 from plants import Plant
 from sweep.closed_loop import setting_for
 from sweep.errors import StudyError
-from sweep.study.check.fitting import least_fit_days
+from sweep.study.check.fitting import fit_key, least_fit_days
+from sweep.study.keys import Assignments
 from sweep.study.resolve.candidates import Candidate
-from sweep.study.resolve.parts import Part, digest
+from sweep.study.resolve.columnar import plans_as_built_in
+from sweep.study.resolve.digests import Digests, digest, digests
+from sweep.study.resolve.numbers import Columns, by_outcome, one_at_a_time
+from sweep.study.resolve.parts import Part
 from sweep.study.validation import Contradiction, UnsuitablePairing
 
 
@@ -102,9 +111,46 @@ class Case:
         )
         return self.site.part, self.plant, *forecast, self.controller
 
+    @property
+    def columns(self) -> Columns:
+        return {**self.plant.columns, **self.controller.columns}
+
+    @property
+    def size(self) -> int:
+        return _size(self.plant, self.controller)
+
     @cached_property
-    def key(self) -> str:
-        return digest(self.site.key, self.plant.key, self.controller.key, self.forecast and self.forecast.key)
+    def fit_key(self) -> str | None:
+        return fit_key(self.plant, self.controller)
+
+    def keys(self) -> Digests:
+        """One for each row."""
+        plant, controller = (
+            part.keys if part.columns else part.key for part in (self.plant, self.controller)
+        )
+        return digests(self.site.key, plant, controller, self.forecast and self.forecast.key)
+
+    def at(self, row: int) -> "Case":
+        if not self.columns:
+            return self
+        rows = np.array([row])
+        return replace(self, plant=self.plant.at(rows), controller=self.controller.at(rows))
+
+
+def _size(*parts: Part[Any]) -> int:
+    return next((len(values) for part in parts for values in part.columns.values()), 1)
+
+
+class LeftOut(NamedTuple):
+    reason: Contradiction
+    size: int
+
+
+class _Pairing(NamedTuple):
+    plant: Part[Plant]
+    controller: Part[Controller]
+    """With its defaults completed."""
+    horizon: int
 
 
 class CaseMaker:
@@ -115,23 +161,27 @@ class CaseMaker:
         self.sites: dict[str, SiteData] = {}
         self.inputs: dict[tuple[str, str], tuple[Inputs, Callable[[], Inputs]]] = {}
         self._reader, self._spool = series_reader(folder), Spool()
-        self._controllers: dict[tuple[str, ...], Part[Controller] | Contradiction] = {}
+        self._pairings: dict[tuple[Any, ...], list[_Pairing | LeftOut]] = {}
         self._forecasts: dict[tuple[Any, ...], ForecastChoice] = {}
         self._sample = lru_cache(maxsize=8)(self._build_sample)
 
-    def case(self, candidate: Candidate) -> Case:
-        """Raises `Contradiction` if the parts cannot go together."""
+    def cases(self, candidate: Candidate) -> Iterator[Case | LeftOut]:
+        """A candidate's rows, divided by what the checks make of them."""
         for reason in filter(None, (part.contradiction for part in candidate.parts)):
-            raise Contradiction(reason)
-        site, plant, forecast = self.site(candidate.site), candidate.plant, None
-        controller = self.controller(site, plant, candidate.controller)
-        if candidate.forecast:
-            source, pipeline, calibration = candidate.forecast
-            horizon = controller.parameters.forecast_steps(plant.parameters, site.timeline)
-            forecast = self.forecast(site, source, pipeline, calibration, horizon)
-        case = Case(site, plant, controller, forecast)
-        _check_members(case)
-        return case
+            yield LeftOut(Contradiction(reason), _size(candidate.plant, candidate.controller))
+            return
+        site = self.site(candidate.site)
+        for pairing in self._paired(site, candidate.plant, candidate.controller):
+            if isinstance(pairing, LeftOut):
+                yield pairing
+                continue
+            forecast = None
+            if candidate.forecast:
+                source, pipeline, calibration = candidate.forecast
+                forecast = self.forecast(site, source, pipeline, calibration, pairing.horizon)
+            case = Case(site, pairing.plant, pairing.controller, forecast)
+            why_not = _why_not_members(case)
+            yield LeftOut(UnsuitablePairing(why_not), case.size) if why_not else case
 
     def site(self, part: Part[SiteSpec]) -> SiteData:
         if part.key not in self.sites:
@@ -153,45 +203,18 @@ class CaseMaker:
         """The site under one seed, which stands for all in the checks."""
         return build_site(site.part.parameters, site.measurements, 0)
 
-    def controller(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> Part[Controller]:
-        """The controller with its defaults completed; raises `Contradiction` if it cannot work here."""
-        key = site.key, plant.key, part.key, *sorted(part.used)  # a default may follow the prices
-        if key not in self._controllers:
-            chosen = f'controller.kind = "{part.name}"'
-            _require_history(site, least_fit_days(part), chosen, "controller")
-            self._controllers[key] = self._checked(self._sample(site), plant, part)
-        if isinstance(found := self._controllers[key], Contradiction):
-            raise type(found)(str(found))
-        return found
-
-    def _checked(
-        self, site: Site, plant: Part[Plant], part: Part[Controller]
-    ) -> Part[Controller] | Contradiction:
-        for name in set(plant.parameters.needs) - site.series.keys():
-            raise StudyError(f"site.{name} is missing, and the plant {plant.name} needs it; add the series")
-        if plant.parameters.battery.settle and "cost_settlement" not in plant.parameters.measures:
-            return Contradiction(
-                f"plant.battery.settle: the accounts of the plant {plant.name} have no cost_settlement; "
-                "extend the accounts of plants.Storage, or set the key to false"
-            )
-        if plant.parameters.own_state:
-            plant.parameters.initial_state()  # it raises if the plant's own values are wrong
-        controller = part.parameters.completed(plant.parameters, site.timeline)
-        try:
-            setting = setting_for(site, plant.parameters, controller, 0)
-        except ValueError as error:
-            raise StudyError(str(error)) from None
-        for key, value in plant.parameters.defaults_at(setting.prices).items():
-            if key in part.values and key not in part.used:
-                controller = controller.model_copy(update={key.partition(".")[2]: value})
-        try:
-            controller.check(setting)
-        except Unsuitable as reason:
-            kind = Contradiction if isinstance(reason, UnsuitableValue) else UnsuitablePairing
-            return kind(f"controller.kind: {part.name} cannot run the plant {plant.name} here: {reason}")
-        if versions := controller.versions_in(setting):
-            part = replace(part, versions=versions)
-        return part if controller is part.parameters else replace(part, parameters=controller)
+    def _paired(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> list[_Pairing | LeftOut]:
+        key = site.key, plant.identity, part.identity, part.used  # a default may follow the prices
+        if key not in self._pairings:
+            _require_history(site, least_fit_days(part), f'controller.kind = "{part.name}"', "controller")
+            check = partial(_checked, self._sample(site), plant, part)
+            self._pairings[key] = [
+                LeftOut(outcome, len(rows))
+                if isinstance(outcome, Contradiction)
+                else _Pairing(plant.at(rows), *outcome)
+                for rows, outcome in by_outcome(check, {**plant.columns, **part.columns}, _size(plant, part))
+            ]
+        return self._pairings[key]
 
     def forecast(
         self,
@@ -211,6 +234,41 @@ class CaseMaker:
             _check_past_forecasts(inputs, pipeline, calibration)
             self._forecasts[key] = ForecastChoice(source, inputs, fetch, pipeline, calibration, horizon)
         return self._forecasts[key]
+
+
+def _checked(
+    site: Site, plant_part: Part[Plant], part: Part[Controller], numbers: Assignments
+) -> tuple[Part[Controller], int] | Contradiction:
+    """The controller with its defaults completed, and its horizon; or why it cannot work here."""
+    if numbers and not plans_as_built_in(type(part.parameters)):
+        one_at_a_time(numbers.values())
+    plant, plant_name = plant_part.with_numbers(numbers), plant_part.name
+    for name in set(plant.needs) - site.series.keys():
+        raise StudyError(f"site.{name} is missing, and the plant {plant_name} needs it; add the series")
+    if plant.battery.settle and "cost_settlement" not in plant.measures:
+        return Contradiction(
+            f"plant.battery.settle: the accounts of the plant {plant_name} have no cost_settlement; "
+            "extend the accounts of plants.Storage, or set the key to false"
+        )
+    if plant.own_state:
+        plant.initial_state()  # it raises if the plant's own values are wrong
+    controller = part.with_numbers(numbers).completed(plant, site.timeline)
+    try:
+        setting = setting_for(site, plant, controller, 0)
+    except ValueError as error:
+        raise StudyError(str(error)) from None
+    for key, value in plant.defaults_at(setting.prices).items():
+        if key in part.values and key not in part.used:
+            controller = controller.model_copy(update={key.partition(".")[2]: value})
+    try:
+        controller.check(setting)
+    except Unsuitable as reason:
+        kind = Contradiction if isinstance(reason, UnsuitableValue) else UnsuitablePairing
+        return kind(f"controller.kind: {part.name} cannot run the plant {plant_name} here: {reason}")
+    horizon = controller.forecast_steps(plant, site.timeline) if controller.uses_forecast else 0
+    if versions := controller.versions_in(setting):
+        part = replace(part, versions=versions)
+    return part if controller is part.parameters else part.holding(controller), horizon
 
 
 def _check_history(
@@ -262,18 +320,17 @@ def _check_past_forecasts(inputs: Inputs, pipeline: Part[Pipeline], calibration:
             )
 
 
-def _check_members(case: Case) -> None:
-    """Raise `UnsuitablePairing` if the members are to be the scenarios, and cannot be."""
+def _why_not_members(case: Case) -> str | None:
+    """Why the members cannot be the scenarios, if they are to be."""
     count = getattr(case.controller.parameters, "scenarios", None)
     if not (count and case.forecast and case.forecast.pipeline.parameters.sampling == "members"):
-        return
+        return None
     members = case.forecast.source.parameters.member_count(case.site.timeline)
     if members == 0 or not case.forecast.calibration.parameters.keeps_paths:
-        raise UnsuitablePairing(
-            'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
-        )
+        return 'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
     if members is not None and 1 < (members := max(members, case.forecast.inputs.members)) < count:
-        raise UnsuitablePairing(
+        return (
             f"controller.scenarios: the forecast has only {members} members; "
             f'lower it, or set forecast.sampling = "copula"'
         )
+    return None

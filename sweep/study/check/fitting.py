@@ -10,7 +10,8 @@ from forecasts.site.measured.measurements import Measurements
 from plants import Plant
 from sweep.errors import StudyError
 from sweep.study.components.plugins import SourceFiles, names_a_file
-from sweep.study.resolve.parts import Part, digest
+from sweep.study.resolve.digests import digest
+from sweep.study.resolve.parts import Part
 
 _SIGNATURES = (["history"], ["history", "plant"])
 

@@ -52,7 +52,7 @@ def find_fleet(candidates: Candidates) -> FoundFleet:
 def _refuse_unlike_plants(candidates: Candidates) -> None:
     """A mean over sites would mix one plant's objective with another's cost."""
     table = candidates.study.sites.table
-    if table and any("plant.kind" in point for point in candidates.study.axes[0].points):
+    if table and "plant.kind" in candidates.study.axes[0].keys:
         kinds = {
             "objective" in each.plant.parameters.measures: each.plant.name for each in candidates.distinct
         }

@@ -24,7 +24,9 @@ def _tells_runs_apart(plan: Plan, axis: Axis) -> bool:
     """An axis does not if no run uses its keys, such as those of a controller that an override replaced."""
     keys = axis.keys
     if "seed" in keys:
-        return len({run.seed for run in plan.runs}) > 1
+        return bool((plan.runs.seeds != plan.runs.seeds[0]).any())
+    if any(within(column, key) for part in plan.parts for column in part.columns for key in keys):
+        return True
     own = {
         part: repr([item for item in part.values.items() if any(within(item[0], key) for key in keys)])
         for part in plan.parts
@@ -40,6 +42,6 @@ def _first_point(plan: Plan, axis: Axis) -> Assignments:
         return {"window": {**given, "count": 1} if isinstance(given, Mapping) else [point["site.start"]]}
     if axis.name not in point:  # a component that an override chooses lets the others' keys go unused
         return {axis.name: [point]} | {key: value for key, value in point.items() if key in SELECTORS}
-    used = (key for part in plan.runs[0].case.parts for key in part.used)
+    used = (key for part in plan.cases[0].parts for key in part.used)
     is_needed = axis.role == "replicate" or any(within(key, axis.name) for key in used)
     return {axis.name: point[axis.name]} if is_needed else {}

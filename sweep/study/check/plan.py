@@ -1,13 +1,13 @@
 """A study's runs, each with its id, and what the user should know of them."""
 
-import hashlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from sweep.study.check.cases import Case
 from sweep.study.check.fitting import fit_notices
+from sweep.study.check.runs import Runs
 from sweep.study.check.site_notices import data_notices, left_out_notices
 from sweep.study.check.tariffs import tariff_notices
 from sweep.study.check.unequal_terms import UnequalTerms, unequal_terms
@@ -16,34 +16,18 @@ from sweep.study.keys import within
 from sweep.study.resolve.parts import Part
 
 
-def seeded_key(key: str, seed: int) -> str:
-    return hashlib.sha256(f"{key} {seed}".encode()).hexdigest()[:20]
-
-
-class Run(NamedTuple):
-    run_id: str
-    seed: int
-    case: Case
-
-    @property
-    def forecast_id(self) -> str | None:
-        """What runs with the very same forecasts share."""
-        case = self.case
-        return seeded_key(case.site.key + case.forecast.key, self.seed) if case.forecast else None
-
-
 @dataclass(frozen=True)
 class Plan:
     study: Study
-    runs: list[Run]
+    runs: Runs
     left_out: Counter[str]
     """How many runs are impossible, by reason."""
     sites_left_out: dict[str, str]
     """The reason for each site of a fleet that cannot run, by its name."""
 
-    @cached_property
+    @property
     def cases(self) -> list[Case]:
-        return list(dict.fromkeys(run.case for run in self.runs))
+        return self.runs.cases
 
     @cached_property
     def parts(self) -> list[Part[Any]]:

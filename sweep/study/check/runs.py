@@ -1,71 +1,104 @@
-"""Which candidates run, which are left out, and when the whole study is refused."""
+"""Runs in columns: each is a row of a case, and a seed."""
 
-from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
-from forecasts.parameters import DataError
-from forecasts.site.spool import NoRoom
-from sweep.errors import StudyError
-from sweep.study.check.cases import CaseMaker
-from sweep.study.check.fleet import FoundFleet, no_site_left
-from sweep.study.check.plan import Plan, Run, seeded_key
-from sweep.study.components.families import Family
-from sweep.study.expand.axes import with_sites
-from sweep.study.resolve.candidates import Candidate
-from sweep.study.validation import Contradiction, UnsuitablePairing
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
-
-def check_study(fleet: FoundFleet) -> Plan:
-    study, maker = fleet.candidates.study, CaseMaker(fleet.candidates.study.folder)
-    by_site: dict[str | None, list[Candidate]] = defaultdict(list)
-    for candidate in fleet.candidates.distinct:
-        by_site[candidate.site.parameters.name if study.has_sites else None].append(candidate)
-    runs: list[Run] = []
-    left_out: Counter[str] = Counter()
-    bad_sites: dict[str, str] = {}
-    for site, candidates in by_site.items():
-        try:
-            with fleet.files.at(site or ""):
-                own_runs, own_left_out = _runs(candidates, maker)
-        except (StudyError, DataError) as error:
-            if site is None or isinstance(error, NoRoom):
-                raise
-            bad_sites[site] = str(error)
-        else:
-            runs += own_runs
-            left_out += own_left_out
-    if not runs:
-        raise no_site_left(bad_sites)
-    if bad_sites:
-        good = [site for site in by_site if site and site not in bad_sites]
-        study = replace(study, axes=with_sites(study.axes, study.sites.points(good)))
-    return Plan(study, runs, left_out, bad_sites | fleet.left_out)
+from results.store.keys import Keys
+from sweep.study.check.cases import Case
+from sweep.study.resolve.digests import Digests, as_arrow, hashed, rows_of
+from sweep.study.rows import Rows, distinct, numbered
 
 
-def _runs(candidates: list[Candidate], maker: CaseMaker) -> tuple[list[Run], Counter[str]]:
-    """The runs of one site, and how many are impossible, by reason."""
-    left_out: Counter[str] = Counter()
-    runs: dict[str, Run] = {}
-    refused: dict[tuple[Family, str], str] = {}
-    valid: set[tuple[Family, str]] = set()
-    for candidate in candidates:
-        names = {(part.family, part.name) for part in candidate.parts}
-        try:
-            case = maker.case(candidate)
-        except Contradiction as reason:
-            left_out[str(reason)] += len(candidate.seeds)
-            if isinstance(reason, UnsuitablePairing):
-                valid |= names
-            else:
-                refused = dict.fromkeys(names, str(reason)) | refused
-            continue
-        valid |= names
-        for seed in candidate.seeds:
-            run_id = seeded_key(case.key, seed)
-            runs.setdefault(run_id, Run(run_id, seed, case))
-    for name, why in refused.items():
-        if name not in valid:  # values that contradict each other at every point are a mistake
-            raise StudyError(why)
-    if not runs:
-        raise StudyError(next(iter(left_out)))
-    return list(runs.values()), left_out
+def seeded_keys(keys: Digests, seeds: NDArray[np.int64]) -> Digests:
+    return hashed(b"%b %d" % row for row in rows_of(keys, seeds))
+
+
+class Run(NamedTuple):
+    """One of them by itself, for what deals with few. Its case has no columns."""
+
+    run_id: str
+    seed: int
+    case: Case
+
+
+class Forecasts(NamedTuple):
+    """The distinct forecasts of some runs."""
+
+    ids: Keys
+    of_run: NDArray[np.int32]
+    """Each run's place among them; −1 if it takes none."""
+
+    def one_run_each(self, runs: Rows, wanted: NDArray[np.bool_]) -> Rows:
+        """For each wanted forecast, the first of these runs that takes it, if any does."""
+        taking = runs[np.append(wanted, False)[self.of_run[runs]]]
+        return taking[distinct(self.of_run[taking])]
+
+
+@dataclass(frozen=True, eq=False)
+class Runs(Sequence[Run]):
+    cases: list[Case]
+    case_of: NDArray[np.int32]
+    """For each run, the place of its case; the other arrays also have an entry for each run."""
+    rows: NDArray[np.int32]
+    seeds: NDArray[np.int64]
+    ids: Digests
+
+    @classmethod
+    def of(cls, cases: list[Case], seeds: Sequence[int]) -> Self:
+        """Each distinct run once, and only the cases that have any."""
+        keys = [case.keys() for case in cases]
+        case_of = np.repeat(np.arange(len(cases), dtype=np.int32), list(map(len, keys)))
+        rows = np.concatenate([np.arange(len(own), dtype=np.int32) for own in keys])
+        every = np.concatenate(keys)
+        kept = distinct(every) if len(cases) > 1 else np.arange(len(every))
+        used, among_used = np.unique(case_of[kept], return_inverse=True)
+        tiled = np.tile(np.array(seeds, np.int64), len(kept))
+        return cls(
+            [cases[index] for index in used],
+            among_used.astype(np.int32).repeat(len(seeds)),
+            rows[kept].repeat(len(seeds)),
+            tiled,
+            seeded_keys(every[kept].repeat(len(seeds)), tiled),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, index: int) -> Run:  # type: ignore[override]
+        case = self.case_at(index).at(self.rows.item(index))
+        return Run(self.ids[index].decode(), self.seeds.item(index), case)
+
+    def case_at(self, run: Any) -> Case:
+        return self.cases[self.case_of[run]]
+
+    def counts(self) -> list[int]:
+        """How many runs each case has."""
+        return np.bincount(self.case_of).tolist()
+
+    @cached_property
+    def keys(self) -> Keys:
+        """The ids, as the result folder takes them."""
+        return pa.chunked_array([as_arrow(self.ids)])
+
+    def numbered_by(self, likeness: Callable[[Case], Hashable]) -> NDArray[np.int32]:
+        """For each run, a number that those share whose cases are alike."""
+        return numbered(map(likeness, self.cases)).astype(np.int32)[self.case_of]
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        """Runs with the very same forecasts share a `forecast_id`."""
+        keys = [case.site.key + case.forecast.key if case.forecast else "" for case in self.cases]
+        taking = np.flatnonzero(np.array(list(map(bool, keys)))[self.case_of])
+        seeds, seed_at = np.unique(self.seeds[taking], return_inverse=True)
+        pairs = numbered(keys)[self.case_of[taking]] * len(seeds) + seed_at
+        _, firsts, places = np.unique(pairs, return_index=True, return_inverse=True)
+        of_run, first_runs = np.full(len(self), -1, np.int32), taking[firsts]
+        of_run[taking] = places
+        ids = seeded_keys(np.array(keys, "S")[self.case_of[first_runs]], self.seeds[first_runs])
+        return Forecasts(pa.chunked_array([as_arrow(ids)]), of_run)

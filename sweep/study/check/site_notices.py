@@ -3,8 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from forecasts.site.measured.magnitudes import magnitude_warnings
-from sweep.study.check.cases import Case
+from plants import Plant
+from sweep.study.check.cases import Case, SiteData
+from sweep.study.resolve.parts import Part
 
 _MOST_IN_FULL = 10
 _MOST_NAMED = 20
@@ -20,9 +24,20 @@ def _data_warnings(cases: list[Case]) -> Iterator[tuple[Case, list[str]]]:
         yield case, case.site.warnings
     for case in {id(case.forecast.inputs): case for case in cases if case.forecast}.values():
         yield case, case.forecast.inputs.warnings if case.forecast else []
-    sizes = {(case.site, case.plant.parameters.battery.capacity_kwh): case for case in cases}
-    for (site, capacity_kwh), case in sizes.items():
-        yield case, magnitude_warnings(site.measurements, capacity_kwh) if site.digests else []
+    plants: dict[SiteData, dict[Part[Plant], Case]] = defaultdict(dict)
+    for case in (case for case in cases if case.site.digests):
+        plants[case.site][case.plant] = case
+    for site, own in plants.items():
+        case, measurements = next(iter(own.values())), site.measurements
+        for capacity_kwh in _extreme_capacities(own):
+            yield case, magnitude_warnings(measurements, capacity_kwh)
+
+
+def _extreme_capacities(plants: Iterable[Part[Plant]]) -> list[float]:
+    """If the data suit the smallest battery and the largest, they suit all between."""
+    key = "plant.battery.capacity_kwh"
+    sizes = np.hstack([plant.columns.get(key, plant.parameters.battery.capacity_kwh) for plant in plants])
+    return sorted({float(sizes[sizes > 0].min(initial=sizes.max())), float(sizes.max())})
 
 
 def data_notices(cases: list[Case]) -> list[str]:

@@ -2,9 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sweep.study.check.cases import Case
+from sweep.study.resolve.digests import as_arrow
+from sweep.study.resolve.parts import Part
+from sweep.study.rows import distinct, grouped
 
 
 class UnequalTerms(NamedTuple):
@@ -19,17 +25,37 @@ class UnequalTerms(NamedTuple):
     """A run with any of these values is not of the second side."""
 
 
-def unequal_terms(cases: Iterable[Case]) -> list[UnequalTerms]:
-    rivals: dict[tuple[str, str], list[Case]] = defaultdict(list)
-    for case in cases:
-        rivals[case.site.key, case.plant.key].append(case)
-    informed = _informed(case for group in rivals.values() for case in group)
+def unequal_terms(cases: list[Case]) -> list[UnequalTerms]:
+    informed = _informed(cases)
     found: dict[str, UnequalTerms] = {}
-    for group in rivals.values():
+    for group in _rivals(cases):
         for terms in (*_meters(group, informed), *_default_models(group)):
             for side in found.setdefault(terms.notice, terms).sides:
                 side["plant_kind"] = sorted({*side.get("plant_kind", []), group[0].plant.name})
     return [terms for terms in found.values() if not any(_covers(other, terms) for other in found.values())]
+
+
+def _rivals(cases: list[Case]) -> Iterator[list[Case]]:
+    """The cases that have a site and a plant in common."""
+    sites: dict[str, dict[Part[Any], list[Case]]] = defaultdict(lambda: defaultdict(list))
+    for case in cases:
+        sites[case.site.key][case.plant].append(case)
+    sharing = cache(_sharing_a_row)
+    for by_plant in sites.values():
+        for plants in sharing(tuple(by_plant)):
+            yield [case for plant in plants for case in by_plant[plant]]
+
+
+def _sharing_a_row(plants: tuple[Part[Any], ...]) -> list[list[Part[Any]]]:
+    if len(plants) == 1:
+        return [list(plants)]
+    keys = as_arrow(np.concatenate([plant.keys for plant in plants])).dictionary_encode().indices.to_numpy()
+    owners = np.repeat(np.arange(len(plants)), [len(plant.keys) for plant in plants])
+    # Keys that the same plants hold get the same sum, and one of them tells who those are.
+    pairs, sums = distinct(keys, owners), np.zeros(keys.max() + 1, np.int64)
+    np.add.at(sums, keys[pairs], np.random.default_rng(0).integers(2**62, size=len(plants))[owners[pairs]])
+    telling = pairs[np.isin(keys[pairs], distinct(sums))]
+    return [[plants[owner] for owner in owners[telling[rows]]] for rows in grouped(keys[telling])]
 
 
 def _covers(wider: UnequalTerms, terms: UnequalTerms) -> bool:

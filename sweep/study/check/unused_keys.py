@@ -17,7 +17,7 @@ def refuse_unused_keys(candidates: Candidates) -> None:
 
 def _check_swept_prices(study: Study, plants: set[Part[Any]]) -> None:
     """A fixed price may stay in the file beside a price series, but an axis of it would change nothing."""
-    for key in dict.fromkeys(key for axis in study.axes for point in axis.points for key in point):
+    for key in dict.fromkeys(key for axis in study.axes for key in axis.keys):
         having = [plant for plant in plants if key in plant.used and key not in study.may_go_unused]
         if having and all(any(within(key, inert) for inert in plant.inert) for plant in having):
             raise StudyError(
@@ -29,7 +29,7 @@ def _check_swept_prices(study: Study, plants: set[Part[Any]]) -> None:
 def _check_keys(study: Study, parts: list[Part[Any]]) -> None:
     """Refuse a key that no run uses."""
     used = {"seed"}.union(*(part.used for part in parts))
-    written = [*study.fixed, *(key for axis in study.axes for point in axis.points for key in point)]
+    written = [*study.fixed, *(key for axis in study.axes for key in axis.keys)]
     for key in dict.fromkeys([*sorted(set().union(*(part.ignored for part in parts))), *written]):
         if any(within(other, key) for other in used):
             continue

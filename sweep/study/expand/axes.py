@@ -3,16 +3,26 @@
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from sweep.errors import StudyError
 from sweep.study.components.fingerprint import labelled
 from sweep.study.expand import designs, replicates
+from sweep.study.expand.points import Form, Points, forms_of
 from sweep.study.expand.ranges import check_size, checked_count, size_of, values_of
 from sweep.study.expand.replicates import Precision
 from sweep.study.expand.site_table import NAME
 from sweep.study.expand.windows import windows
-from sweep.study.keys import Assignments, assignments, changes_no_run, innermost_keys, overlap, within
+from sweep.study.keys import (
+    SECTIONS,
+    Assignments,
+    assignments,
+    changes_no_run,
+    innermost_keys,
+    overlap,
+    within,
+)
 from sweep.study.read.sweep_table import REPLICATES, dotted, is_named, is_range, is_swept
 from sweep.study.validation import checked_seed
 
@@ -27,9 +37,18 @@ class Axis:
     precision: Precision | None = None
     """For seeds: what more of them are added for."""
 
+    @cached_property
+    def forms(self) -> list[Form]:
+        return forms_of(self.points)
+
+    @property
+    def first_points(self) -> list[Assignments]:
+        """One of each form. They show all that the axis sets, but for some numbers."""
+        return [form.first for form in self.forms]
+
     @property
     def keys(self) -> list[str]:
-        return list(dict.fromkeys(key for point in self.points for key in point))
+        return list(dict.fromkeys(key for point in self.first_points for key in point))
 
 
 def expand_axes(
@@ -46,15 +65,17 @@ def expand_axes(
     check_size("sweep", sizes)
     axes = {}
     for name, given in table.items():
-        if name in plain:
+        if name in plain and name in SECTIONS:
             axes[name] = Axis(name, [assignments({name: value}) for value in values_of(name, given)])
+        elif name in plain:
+            axes[name] = Axis(name, Points({str(name): values_of(name, given)}))
         elif name == "seed":
             seeds, precision = replicates.seeds(given, seed)
-            axes[name] = Axis(name, [{"seed": each} for each in seeds], "replicate", precision)
+            axes[name] = Axis(name, Points({"seed": seeds}), "replicate", precision)
         elif name != "window" and (axis := _without(_named(name, given, seed), overridden)).keys:
             axes[name] = axis
     if "window" in table:
-        others = [point for axis in axes.values() for point in axis.points]
+        others = [point for axis in axes.values() for point in axis.first_points]
         axes["window"] = Axis("window", windows(table["window"], fixed, others), "replicate")
     return _checked(*axes.values())
 
@@ -71,7 +92,9 @@ def with_sites(axes: Sequence[Axis], points: list[Assignments]) -> tuple[Axis, .
         )
     own = [key for key in sites.keys if key != NAME]
     for axis in others if own else ():
-        theirs = {key for point in axis.points for item in point.items() for key in innermost_keys(*item)}
+        theirs = {
+            key for point in axis.first_points for item in point.items() for key in innermost_keys(*item)
+        }
         for shared in (key for key in own if any(overlap(key, other) for other in theirs)):
             raise StudyError(
                 f"sweep: {axis.name} sets {shared}, and so does the table of sites; keep it in one"
@@ -114,7 +137,7 @@ def _named(name: str, given: Any, seed: int) -> Axis:
 
 
 def _without(axis: Axis, keys: Collection[str]) -> Axis:
-    if not keys:
+    if not any(within(key, other) for key in axis.keys for other in keys):
         return axis
     points = (
         {key: value for key, value in point.items() if not any(within(key, other) for other in keys)}

@@ -7,6 +7,7 @@ from typing import Any
 
 from sweep.errors import StudyError
 from sweep.study.components.families import components
+from sweep.study.expand.points import Points
 from sweep.study.expand.ranges import along, check_range, check_size, checked_count, size_of, values_of
 from sweep.study.keys import Assignments, leaves
 from sweep.study.read.sweep_table import dotted, is_swept
@@ -26,16 +27,16 @@ def cases(name: str, tables: Sequence[Mapping[str, Any]]) -> list[Assignments]:
     return points
 
 
-def together(name: str, table: Mapping[str, Any]) -> list[Assignments]:
+def together(name: str, table: Mapping[str, Any]) -> Points:
     """The first value of every key, then the second of every key, and so on."""
     lists = {key: values_of(f"{name}.{key}", values) for key, values in dotted(table).items()}
     if len({len(values) for values in lists.values()}) > 1:
         lengths = ", ".join(f"{key} has {len(values)}" for key, values in lists.items())
         raise StudyError(f"sweep.{name}: these keys move together, but {lengths}; give each as many values")
-    return [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]
+    return Points(lists)
 
 
-def sample(name: str, table: Mapping[str, Any], seed: int) -> list[Assignments]:
+def sample(name: str, table: Mapping[str, Any], seed: int) -> Points:
     """Points that fill the keys' ranges evenly. A larger Sobol sample starts with the smaller one."""
     from scipy.stats import qmc
 
@@ -54,11 +55,12 @@ def sample(name: str, table: Mapping[str, Any], seed: int) -> list[Assignments]:
         warnings.filterwarnings("ignore", "The balance properties")  # any count is allowed
         shares = getattr(qmc, SAMPLERS[method])(len(ranges), seed=seed).random(count)
     whole = _whole_keys()
-    columns = [
-        _drawn(f"{name}.{key}", given, column, key in whole)
-        for (key, given), column in zip(ranges.items(), shares.T.tolist(), strict=True)
-    ]
-    return [dict(zip(ranges, values, strict=True)) for values in zip(*columns, strict=True)]
+    return Points(
+        {
+            key: _drawn(f"{name}.{key}", given, column.tolist(), key in whole)
+            for (key, given), column in zip(ranges.items(), shares.T, strict=True)
+        }
+    )
 
 
 def _whole_keys() -> set[str]:

@@ -14,7 +14,7 @@ from sweep.study.read.own_keys import entries
 
 
 def _layers(study: Study) -> list[Assignments]:
-    return [study.fixed, *(point for axis in study.axes for point in axis.points)]
+    return [study.fixed, *(point for axis in study.axes for point in axis.first_points)]
 
 
 def _objects(study: Study, sections: set[str]) -> Iterator[Any]:

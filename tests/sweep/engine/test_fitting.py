@@ -17,7 +17,7 @@ from plants import Storage
 from plants.campus import Campus
 from sweep import compile_clock
 from sweep.closed_loop import setting_for
-from sweep.engine import graph
+from sweep.engine import graph, nodes
 from sweep.engine.worker.failures import Loss
 from sweep.errors import StudyError
 from sweep.study.planning import load_study, plan_study
@@ -202,7 +202,7 @@ def test_the_fit_s_time_is_not_the_run_s(project, monkeypatch):
 
     clock = [0.0]
     monkeypatch.setattr(compile_clock, "now", lambda: clock[0])
-    monkeypatch.setattr(graph, "fit_controller", slow_fit)
+    monkeypatch.setattr(nodes, "fit_controller", slow_fit)
     assert list(project.run().run_seconds) == [0] and clock == [1000]
 
 
@@ -251,7 +251,10 @@ def test_refusals_at_planning(project, overrides, message):
 def test_other_controllers_and_mere_scoring_get_no_node(project):
     def functions(simulates, overrides):
         runs = plan_study(load_study(project.study, overrides)).runs
-        return {node.function for node in graph.Graph(runs, [], simulates)._nodes.values()}
+        return {
+            node.function
+            for node in graph.Graph(runs, np.arange(len(runs)), [], simulates).nodes.by_key.values()
+        }
 
     assert fit_controller in functions(True, {})
     assert fit_controller not in functions(False, {}) | functions(True, {"controller.kind": "mpc"})

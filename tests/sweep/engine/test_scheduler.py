@@ -11,7 +11,7 @@ from sweep.engine import scheduler
 from sweep.engine.executor import InProcess
 from sweep.engine.graph import Graph
 from sweep.engine.on_ray.executor import explained
-from sweep.engine.worker import tasks
+from sweep.engine.worker import batches, tasks
 from sweep.engine.worker.failures import Loss
 from tests.sweep.engine.rigs import RUNS, assert_same, failures_beside
 
@@ -60,7 +60,7 @@ class Simulated(InProcess):
 class Task:
     def __init__(self, function, arguments, result=None):
         self.function, self.arguments, self.result = function, arguments, result
-        jobs = arguments[0] if result is None else []
+        jobs = [job for jobs in arguments[0].jobs for job in jobs.each()] if result is None else []
         self.runs = [f"{getattr(job.controller, 'share', 0):g} {job.seed}" for job in jobs]
 
 
@@ -144,7 +144,7 @@ def test_large_feeds_do_not_pile_up_and_a_batch_takes_only_one(run_on, monkeypat
             for task in handles:
                 if task.runs:
                     in_batch.append(sum(tasks.kept_bytes(each.value) > 0 for each in task.arguments[1:]))
-            nodes = graphs[0]._nodes.values()
+            nodes = graphs[0].nodes.by_key.values()
             alive.append(sum(node.handle is not None and node.kept_bytes > 0 for node in nodes))
             return super().finished(handles, timeout_seconds)
 
@@ -157,7 +157,7 @@ def test_large_feeds_do_not_pile_up_and_a_batch_takes_only_one(run_on, monkeypat
 
 
 def test_a_batch_that_takes_too_long_hands_back_the_rest(project, undisturbed, monkeypatch):
-    monkeypatch.setattr(tasks, "LONGEST_BATCH_SECONDS", 0)
+    monkeypatch.setattr(batches, "LONGEST_BATCH_SECONDS", 0)
     project.run()
     assert list(project.begun().values()) == [1] * RUNS
     assert_same(project.out, undisturbed)

@@ -82,10 +82,10 @@ def test_a_load_archive_goes_beside_every_source_of_pv():
 
 
 def test_editing_either_archive_gives_other_runs():
-    keys = [plan_of(STUDY, None).cases[0].key for _ in range(2)]
+    keys = [plan_of(STUDY, None).runs[0].run_id for _ in range(2)]
     for name, actual_kw in (("pv.csv", PV_KW), ("load.csv", LOAD_KW)):
         write_archive(name, actual_kw, range(0, 300, 12), {"a": 0.3})
-        keys.append(plan_of(STUDY, None).cases[0].key)
+        keys.append(plan_of(STUDY, None).runs[0].run_id)
     assert keys[0] == keys[1] and len(set(keys)) == 3
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import sweep
 from sweep.engine.saving import recorder
-from sweep.engine.worker import tasks
+from sweep.engine.worker import batches
 from tests.sweep.engine.rigs import RUNS, Project, assert_same, table
 
 
@@ -97,7 +97,7 @@ def test_changed_data_redoes_the_runs_that_read_it_and_no_others(tmp_path):
 
 def test_small_files_are_compacted(project, undisturbed, monkeypatch):
     monkeypatch.setattr(recorder, "FLUSH_SECONDS", 0)
-    monkeypatch.setattr(tasks, "LONGEST_BATCH_SECONDS", 0)
+    monkeypatch.setattr(batches, "LONGEST_BATCH_SECONDS", 0)
     monkeypatch.setattr(recorder, "MOST_FILES_IN_RUN", 20)
     counts, flush = [], recorder.Recorder.flush
     monkeypatch.setattr(

@@ -1,0 +1,90 @@
+"""Which swept keys stay columns: floats of classes whose planning is all our own code, and so may get `Numbers`."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
+
+from sweep.study.components.by_value import built_in_parent, is_built_in
+from sweep.study.keys import part_class
+from sweep.study.resolve.numbers import Diverging, Numbers
+
+_ONLY_IN_RUNS = {"decide", "start", "step", "accounts", "__hash__"}
+"""Methods that planning never calls."""
+
+
+def plans_as_built_in(model: type[BaseModel]) -> bool:
+    """Whether a class leaves validation and checks to its built-in parent."""
+    if is_built_in(model):
+        return True
+    parent: Any = built_in_parent(model)
+    own = [item for base in model.__mro__ if base not in parent.__mro__ for item in vars(base).items()]
+    overrides = any(
+        hasattr(value, "__get__") and hasattr(parent, name) and name not in _ONLY_IN_RUNS
+        for name, value in own
+    )
+    return not (
+        overrides
+        or hasattr(model, "fit")
+        or repr(model.__pydantic_decorators__) != repr(parent.__pydantic_decorators__)
+        or not all(
+            _is_inert(field, parent.model_fields.get(name)) for name, field in model.model_fields.items()
+        )
+    )
+
+
+def _is_inert(field: FieldInfo, inherited: FieldInfo | None) -> bool:
+    """Whether a user's field runs no code of theirs, which might look at the other keys."""
+    tables = [part_class(field), type(field.default) if isinstance(field.default, BaseModel) else None]
+    is_as_inherited = inherited is not None and field.metadata == inherited.metadata
+    return (
+        (is_as_inherited or _has_only_bounds(field))
+        and not field.default_factory_takes_validated_data
+        and all(is_built_in(table) for table in tables if table)
+    )
+
+
+def _has_only_bounds(field: FieldInfo) -> bool:
+    return all(type(each).__name__ in ("Ge", "Gt", "Le", "Lt") for each in field.metadata)
+
+
+def as_floats(model: type[BaseModel], path: list[str], given: Numbers) -> Numbers:
+    """A key's values as validation would give them. Raises `Diverging` if they are no column, or some are wrong."""
+    field = _float_field(model, path) if plans_as_built_in(model) else None
+    if field is None:
+        raise Diverging(given.values)
+    try:
+        TypeAdapter(list[Annotated[float, field]]).validate_python(given.values.tolist())
+    except ValidationError as error:
+        wrong = int(error.errors()[0]["loc"][0])
+        # Alone, the first wrong one gets its message.
+        raise Diverging(np.sign(np.arange(len(given.values)) - wrong)) from None
+    return Numbers(given.values.astype(float))
+
+
+def _float_field(model: Any, path: list[str]) -> FieldInfo | None:
+    *tables, name = path
+    model = reduce(lambda outer, table: part_class(outer.model_fields[table]), tables, model)
+    field, decorators = model.model_fields[name], model.__pydantic_decorators__
+    is_float = field.annotation in (float, float | None) and _has_only_bounds(field)
+    is_in_every_id = name not in (*model.later_keys, *model.label_keys)
+    return field if is_float and is_in_every_id and not decorators.field_validators else None
+
+
+def tables_of(parameters: BaseModel, prefix: str) -> Iterator[tuple[str, BaseModel]]:
+    """The parameters and each table within them, by dotted key."""
+    yield prefix, parameters
+    for name, value in parameters:
+        if isinstance(value, BaseModel):
+            yield from tables_of(value, f"{prefix}.{name}")
+
+
+def validate_together(parameters: BaseModel) -> None:
+    """Apply the rules that hold between keys, as pydantic does after each key's own."""
+    for _, table in tables_of(parameters, ""):
+        for rule in type(table).__pydantic_decorators__.model_validators.values():
+            if rule.info.mode == "after":
+                rule.func(table)
