@@ -115,20 +115,13 @@ class Case:
     def columns(self) -> Columns:
         return {**self.plant.columns, **self.controller.columns}
 
-    @property
-    def size(self) -> int:
-        return _size(self.plant, self.controller)
-
     @cached_property
     def fit_key(self) -> str | None:
         return fit_key(self.plant, self.controller)
 
     def keys(self) -> Digests:
         """One for each row."""
-        plant, controller = (
-            part.keys if part.columns else part.key for part in (self.plant, self.controller)
-        )
-        return digests(self.site.key, plant, controller, self.forecast and self.forecast.key)
+        return _row_keys(self.site.key, self.plant, self.controller, self.forecast and self.forecast.key)
 
     def at(self, row: int) -> "Case":
         if not self.columns:
@@ -137,20 +130,22 @@ class Case:
         return replace(self, plant=self.plant.at(rows), controller=self.controller.at(rows))
 
 
-def _size(*parts: Part[Any]) -> int:
-    return next((len(values) for part in parts for values in part.columns.values()), 1)
+def _row_keys(site: str, plant: Part[Plant], controller: Part[Controller], forecast: Any) -> Digests:
+    return digests(site, *(part.keys if part.columns else part.key for part in (plant, controller)), forecast)
 
 
 class LeftOut(NamedTuple):
     reason: Contradiction
-    size: int
+    keys: Digests
+    """One for each setting, as listed cases may overlap."""
 
 
 class _Pairing(NamedTuple):
     plant: Part[Plant]
     controller: Part[Controller]
     """With its defaults completed."""
-    horizon: int
+    horizon: int = 0
+    objection: Contradiction | None = None
 
 
 class CaseMaker:
@@ -161,27 +156,31 @@ class CaseMaker:
         self.sites: dict[str, SiteData] = {}
         self.inputs: dict[tuple[str, str], tuple[Inputs, Callable[[], Inputs]]] = {}
         self._reader, self._spool = series_reader(folder), Spool()
-        self._pairings: dict[tuple[Any, ...], list[_Pairing | LeftOut]] = {}
+        self._pairings: dict[tuple[Any, ...], list[_Pairing]] = {}
         self._forecasts: dict[tuple[Any, ...], ForecastChoice] = {}
         self._sample = lru_cache(maxsize=8)(self._build_sample)
 
     def cases(self, candidate: Candidate) -> Iterator[Case | LeftOut]:
         """A candidate's rows, divided by what the checks make of them."""
+
+        def left_out(reason: Contradiction, plant: Part[Plant], controller: Part[Controller]) -> LeftOut:
+            forecast = [part.key for part in candidate.forecast]
+            return LeftOut(reason, _row_keys(candidate.site.key, plant, controller, forecast))
+
         for reason in filter(None, (part.contradiction for part in candidate.parts)):
-            yield LeftOut(Contradiction(reason), _size(candidate.plant, candidate.controller))
+            yield left_out(Contradiction(reason), candidate.plant, candidate.controller)
             return
         site = self.site(candidate.site)
-        for pairing in self._paired(site, candidate.plant, candidate.controller):
-            if isinstance(pairing, LeftOut):
-                yield pairing
-                continue
+        for plant, controller, horizon, objection in self._paired(
+            site, candidate.plant, candidate.controller
+        ):
             forecast = None
-            if candidate.forecast:
+            if candidate.forecast and not objection:
                 source, pipeline, calibration = candidate.forecast
-                forecast = self.forecast(site, source, pipeline, calibration, pairing.horizon)
-            case = Case(site, pairing.plant, pairing.controller, forecast)
-            why_not = _why_not_members(case)
-            yield LeftOut(UnsuitablePairing(why_not), case.size) if why_not else case
+                forecast = self.forecast(site, source, pipeline, calibration, horizon)
+            case = Case(site, plant, controller, forecast)
+            objection = objection or _objection_to_members(case)
+            yield left_out(objection, plant, controller) if objection else case
 
     def site(self, part: Part[SiteSpec]) -> SiteData:
         if part.key not in self.sites:
@@ -203,16 +202,17 @@ class CaseMaker:
         """The site under one seed, which stands for all in the checks."""
         return build_site(site.part.parameters, site.measurements, 0)
 
-    def _paired(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> list[_Pairing | LeftOut]:
+    def _paired(self, site: SiteData, plant: Part[Plant], part: Part[Controller]) -> list[_Pairing]:
         key = site.key, plant.identity, part.identity, part.used  # a default may follow the prices
         if key not in self._pairings:
             _require_history(site, least_fit_days(part), f'controller.kind = "{part.name}"', "controller")
             check = partial(_checked, self._sample(site), plant, part)
+            columns = {**plant.columns, **part.columns}
             self._pairings[key] = [
-                LeftOut(outcome, len(rows))
+                _Pairing(plant.at(rows), part.at(rows), objection=outcome)
                 if isinstance(outcome, Contradiction)
                 else _Pairing(plant.at(rows), *outcome)
-                for rows, outcome in by_outcome(check, {**plant.columns, **part.columns}, _size(plant, part))
+                for rows, outcome in by_outcome(check, columns)
             ]
         return self._pairings[key]
 
@@ -320,16 +320,18 @@ def _check_past_forecasts(inputs: Inputs, pipeline: Part[Pipeline], calibration:
             )
 
 
-def _why_not_members(case: Case) -> str | None:
+def _objection_to_members(case: Case) -> UnsuitablePairing | None:
     """Why the members cannot be the scenarios, if they are to be."""
     count = getattr(case.controller.parameters, "scenarios", None)
     if not (count and case.forecast and case.forecast.pipeline.parameters.sampling == "members"):
         return None
     members = case.forecast.source.parameters.member_count(case.site.timeline)
     if members == 0 or not case.forecast.calibration.parameters.keeps_paths:
-        return 'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
+        return UnsuitablePairing(
+            'forecast.sampling: this forecast has quantiles, and no members; set it to "copula"'
+        )
     if members is not None and 1 < (members := max(members, case.forecast.inputs.members)) < count:
-        return (
+        return UnsuitablePairing(
             f"controller.scenarios: the forecast has only {members} members; "
             f'lower it, or set forecast.sampling = "copula"'
         )

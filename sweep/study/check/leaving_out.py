@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from forecasts.parameters import DataError
 from forecasts.site.spool import NoRoom
 from sweep.errors import StudyError
@@ -13,6 +15,7 @@ from sweep.study.check.runs import Runs
 from sweep.study.components.families import Family
 from sweep.study.expand.axes import with_sites
 from sweep.study.resolve.candidates import Candidate
+from sweep.study.resolve.digests import Digests
 from sweep.study.validation import UnsuitablePairing
 
 
@@ -47,7 +50,7 @@ def check_study(fleet: FoundFleet) -> Plan:
 
 def _cases(candidates: list[Candidate], maker: CaseMaker) -> tuple[list[Case], Counter[str]]:
     """The cases of one site, and how many settings are impossible, by reason."""
-    left_out: Counter[str] = Counter()
+    left_out: dict[str, list[Digests]] = defaultdict(list)
     cases: list[Case] = []
     refused: dict[tuple[Family, str], str] = {}
     valid: set[tuple[Family, str]] = set()
@@ -55,7 +58,7 @@ def _cases(candidates: list[Candidate], maker: CaseMaker) -> tuple[list[Case], C
         names = {(part.family, part.name) for part in candidate.parts}
         for case in maker.cases(candidate):
             if isinstance(case, LeftOut):
-                left_out[str(case.reason)] += case.size
+                left_out[str(case.reason)].append(case.keys)
             else:
                 cases.append(case)
             if isinstance(case, LeftOut) and not isinstance(case.reason, UnsuitablePairing):
@@ -67,4 +70,4 @@ def _cases(candidates: list[Candidate], maker: CaseMaker) -> tuple[list[Case], C
             raise StudyError(why)
     if not cases:
         raise StudyError(next(iter(left_out)))
-    return cases, left_out
+    return cases, Counter({why: len(np.unique(np.concatenate(keys))) for why, keys in left_out.items()})

@@ -85,14 +85,19 @@ class _Grid:
         return self.variants[key]
 
     def _resolve(self, family: Family, place: Place, defaults: Assignments) -> _Variants:
+        prefix = f"{family.section}."
         forms = {axis: self.forms[axis][place[axis]] for axis in self.touching[family.section]}
-        axes = [axis for axis, form in forms.items() if form.size > 1 and family in (PLANT, CONTROLLER)]
+        axes = [
+            axis
+            for axis, form in forms.items()
+            if form.size > 1 and any(key.startswith(prefix) for key in form.numbers)
+        ]
         shape = [forms[axis].size for axis in axes]
         columns = {
             key: values[indices.ravel()]
             for axis, indices in zip(axes, np.indices(shape), strict=True)
             for key, values in forms[axis].numbers.items()
-            if key.startswith(f"{family.section}.")
+            if key.startswith(prefix)
         }
 
         def part_of(numbers: Assignments) -> Part[Any]:
@@ -102,7 +107,7 @@ class _Grid:
             return resolve(family, defaults, [self.study.fixed, *points], self.study.folder, self.classes)
 
         parts, (part_at, row_at) = [], np.zeros((2, math.prod(shape)), np.int64)
-        for index, (rows, part) in enumerate(by_outcome(part_of, columns, math.prod(shape))):
+        for index, (rows, part) in enumerate(by_outcome(part_of, columns)):
             parts.append(part)
             part_at[rows], row_at[rows] = index, np.arange(len(rows))
         return _Variants(parts, axes, part_at.reshape(shape), row_at.reshape(shape))

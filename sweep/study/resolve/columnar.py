@@ -12,8 +12,10 @@ from sweep.study.components.by_value import built_in_parent, is_built_in
 from sweep.study.keys import part_class
 from sweep.study.resolve.numbers import Diverging, Numbers
 
-_ONLY_IN_RUNS = {"decide", "start", "step", "accounts", "__hash__"}
+_ONLY_IN_RUNS = {"decide", "start", "step", "accounts"}
 """Methods that planning never calls."""
+_IN_EVERY_CLASS = {"__hash__", "__signature__", "__weakref__", "__dict__"}
+"""Python and pydantic write these."""
 
 
 def plans_as_built_in(model: type[BaseModel]) -> bool:
@@ -23,17 +25,22 @@ def plans_as_built_in(model: type[BaseModel]) -> bool:
     parent: Any = built_in_parent(model)
     own = [item for base in model.__mro__ if base not in parent.__mro__ for item in vars(base).items()]
     overrides = any(
-        hasattr(value, "__get__") and hasattr(parent, name) and name not in _ONLY_IN_RUNS
+        hasattr(value, "__get__") and hasattr(parent, name) and name not in _ONLY_IN_RUNS | _IN_EVERY_CLASS
         for name, value in own
     )
     return not (
         overrides
         or hasattr(model, "fit")
-        or repr(model.__pydantic_decorators__) != repr(parent.__pydantic_decorators__)
+        or _validators(model) != _validators(parent)
         or not all(
             _is_inert(field, parent.model_fields.get(name)) for name, field in model.model_fields.items()
         )
     )
+
+
+def _validators(model: type[BaseModel]) -> set[str]:
+    found = model.__pydantic_decorators__
+    return {*found.validators, *found.field_validators, *found.root_validators, *found.model_validators}
 
 
 def _is_inert(field: FieldInfo, inherited: FieldInfo | None) -> bool:

@@ -78,6 +78,11 @@ def numbers_of(values: NDArray[Any]) -> Any:
     return Numbers(values) if len(values) > 1 and (values != values[0]).any() else values.item(0)
 
 
+def size_of(columns: Columns) -> int:
+    """No columns stand for one setting."""
+    return next(map(len, columns.values()), 1)
+
+
 def numbers_at(columns: Columns, rows: Rows) -> dict[str, Any]:
     return {key: numbers_of(values[rows]) for key, values in columns.items()}
 
@@ -89,11 +94,9 @@ def one_at_a_time(values: Iterable[Any]) -> None:
             value.agreed()
 
 
-def by_outcome(
-    work: Callable[[dict[str, Any]], Outcome], columns: Columns, count: int
-) -> Iterator[tuple[Rows, Outcome]]:
+def by_outcome(work: Callable[[dict[str, Any]], Outcome], columns: Columns) -> Iterator[tuple[Rows, Outcome]]:
     """Groups of rows, each with what `work` makes of their values."""
-    pending = [np.arange(count)]
+    pending = [np.arange(size_of(columns))]
     while pending:
         numbers = numbers_at(columns, rows := pending.pop())
         try:

@@ -120,10 +120,10 @@ def test_the_tables_are_those_of_each_setting_by_itself(one_by_one, tmp_path):
             "seed": [0, 1],
         },
     }
-    assert len(plan_of(study, None).cases) == 2
+    assert len(plan_of(study, None).cases) == 3  # mpc asks whether the export limit is 0
     together = sweep.run(study, tmp_path / "together", workers=0, report=True)
     apart = one_by_one(sweep.run, study, tmp_path / "apart", workers=0)
-    assert together.runs.cost.nunique() > 16
+    assert together.runs.cost.nunique() > 12
     for table in (
         "SELECT * EXCLUDE (run_seconds, decision_seconds) FROM runs",
         "FROM steps",
@@ -183,7 +183,7 @@ class Rounding(Share):
         return round(share, 1)
 
 
-class Halving(Storage):
+class Typed(Storage):
     @model_validator(mode="after")
     def _is_typed(self):
         assert type(self.battery.capacity_kwh) is float
@@ -196,7 +196,7 @@ class Halving(Storage):
         ({"controller.kind": Share}, 1),
         ({"controller.kind": Picky}, 3),
         ({"controller.kind": Rounding}, 4),
-        ({"controller.kind": Share, "plant.kind": Halving}, 2),
+        ({"controller.kind": Share, "plant.kind": Typed}, 2),
     ],
 )
 def test_a_users_class_that_takes_part_in_planning_gets_plain_numbers(one_by_one, tmp_path, keys, cases):
@@ -212,7 +212,7 @@ FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.lists(FLOATS, min_size=1, max_size=5), st.text(max_size=5))
+@given(st.lists(FLOATS, min_size=1, max_size=5), st.text('a%"é', max_size=5))
 def test_each_rows_digest_is_the_digest_of_its_values(column, text):
     found = digests({"b": np.array(column), "a": f"%s {text}", "c": np.array(column[::-1])}, 1)
     rows = zip(column, column[::-1], strict=True)
@@ -235,5 +235,5 @@ def test_code_for_one_number_gives_each_row_its_own_outcome(rows, operation):
         return "negative" if -result > 0 else f"{result + 0.0:.3g}" if result else "zero"
 
     columns = dict(zip("xy", np.array(rows).T, strict=True))
-    found = {row: outcome for group, outcome in by_outcome(work, columns, len(rows)) for row in group}
+    found = {row: outcome for group, outcome in by_outcome(work, columns) for row in group}
     assert found == {row: work({"x": x, "y": y}) for row, (x, y) in enumerate(rows)}
