@@ -79,12 +79,11 @@ def _inputs(study: Study, overrides: dict[str, Any], seed: int) -> Timed:
 
     def value_of(node: Any) -> Any:
         if node not in values:
-            first, *_ = arguments = [
-                value_of(each) if type(each) is type(node) else each for each in node.arguments
-            ]
-            values[node] = (
-                node.function(*arguments) if node.function else first() if callable(first) else first
-            )
+            given = [value_of(each) if type(each) is type(node) else each for each in node.arguments]
+            if node.function:
+                values[node] = node.function(*given)
+            else:  # the data, as release 1 holds it, or a function that gives it
+                values[node] = given[0]() if callable(given[0]) else given[0]
         return values[node]
 
     site = value_of(site_node)
