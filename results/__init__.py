@@ -1,6 +1,6 @@
 """The Parquet folder, SQL, statistics and figures."""
 
 from results.errors import ResultsError, ResultsWarning
-from results.folder import Results, load
+from results.folder import Results, Studies, load
 
-__all__ = ["Results", "ResultsError", "ResultsWarning", "load"]
+__all__ = ["Results", "ResultsError", "ResultsWarning", "Studies", "load"]

@@ -10,17 +10,17 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from results.errors import ResultsError, ResultsWarning
 from results.statistics.registry import answer
 from results.store.atomic import rereading
-from results.store.location import local_path
+from results.store.location import Given, Location, located
 from results.store.manifest import read_manifest
 from results.store.sql import query
+from results.store.union import named, query_all
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,16 +34,17 @@ Chosen = Mapping[str, Any]
 class Results:
     """The tables of one study."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = local_path(folder).absolute()
-        self.manifest: dict[str, Any] = read_manifest(Path(folder))
+    def __init__(self, folder: Given) -> None:
+        given = located(folder)
+        self.folder = given.absolute()
+        self.manifest: dict[str, Any] = read_manifest(given)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """One row for each run, ordered by `run_id`."""
-        import pandas as pd
+        from results.store.table import Table
 
-        runs = rereading(self.folder, lambda: pd.read_parquet(self.folder / "runs"))
+        runs = rereading(self.folder, Table(self.folder, "runs", "run_id").read).to_pandas()
         return runs.sort_values("run_id", ignore_index=True)
 
     def sql(self, statement: str) -> pd.DataFrame:
@@ -170,7 +171,7 @@ class Results:
 
         return figures(self.folder)
 
-    def report(self, export: str | None = None) -> Path:
+    def report(self, export: str | None = None) -> Location:
         """Write `report.html`. With `export` ("svg", "pdf" or "png"), its figures and tables go to `report/`."""
         from results.report import write_report
 
@@ -193,6 +194,49 @@ class Results:
         return as_html(self.folder)
 
 
-def load(folder: str | os.PathLike[str]) -> Results:
-    """Open the folder that a study wrote."""
-    return Results(folder)
+class Studies:
+    """The tables of several studies as one, with a `study` column and the union of their columns."""
+
+    def __init__(self, folders: Iterable[Given]) -> None:
+        self.studies = {name: Results(folder) for name, folder in named(folders).items()}
+        """Each study's own results, by its name in the `study` column."""
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """One row for each run of each study, ordered by `study` and `run_id`."""
+        return self.sql("FROM runs ORDER BY study, run_id")
+
+    def sql(self, statement: str) -> pd.DataFrame:
+        """The answer to a DuckDB query. Studies may share runs, so join on `study` as well as on `run_id`."""
+        folders = {name: each.folder for name, each in self.studies.items()}
+        found, notes = query_all(folders, statement, lambda answer: answer.df())
+        for note in notes:
+            warnings.warn(note, ResultsWarning, stacklevel=2)
+        return found
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            cure = ""
+            if not name.startswith("_") and (hasattr(Results, name) or name in ("folder", "manifest")):
+                cure = (
+                    ", as each has its own axes and replicates; ask one of them, as in "
+                    f".studies[{next(iter(self.studies))!r}].{name}, or ask all with .sql() or .runs"
+                )
+            raise AttributeError(f"several studies have no {name}{cure}")
+
+    def __repr__(self) -> str:
+        return f"<Studies {', '.join(self.studies)}>"
+
+
+@overload
+def load(folder: Given) -> Results: ...  # type: ignore[overload-overlap]
+@overload
+def load(folder: Iterable[Given]) -> Studies: ...
+def load(folder: Given | Iterable[Given]) -> Results | Studies:
+    """Open the folder that a study wrote, or a list of folders and patterns such as `["out/*"]` as one.
+
+    A folder may be an address s3://….
+    """
+    is_several = isinstance(folder, Iterable) and not isinstance(folder, str | os.PathLike)
+    return Studies(folder) if is_several else Results(folder)  # type: ignore[arg-type]

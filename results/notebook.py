@@ -1,17 +1,17 @@
 """A result folder as a prompt or a notebook shows it. Showing a value must not raise, so errors are shown too."""
 
 from html import escape
-from pathlib import Path
 
+from results.store.location import Location
 from results.store.status import read_status
 
 
-def as_text(folder: Path) -> str:
+def as_text(folder: Location) -> str:
     """Only counts, as debuggers and logs ask for this too."""
     return f"<Results {_state(folder)}>"
 
 
-def as_html(folder: Path) -> str:
+def as_html(folder: Location) -> str:
     """The report's notices and findings, without its figures."""
     try:
         from results.report import findings_table
@@ -22,7 +22,7 @@ def as_html(folder: Path) -> str:
         return f"<div><p><strong>{escape(_state(folder))}</strong></p><p>{escape(problem)}</p></div>"
 
 
-def _state(folder: Path) -> str:
+def _state(folder: Location) -> str:
     try:
         status = read_status(folder)
     except Exception as error:

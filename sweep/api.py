@@ -6,11 +6,10 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import results
-from results.store.location import local_path
+from results.store.location import Given, Location, local_path, located
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 def run(
     study: StudySource,
-    out: str | os.PathLike[str] | None = None,
+    out: Given | None = None,
     *,
     workers: int | None = None,
     address: str | None = None,
@@ -35,12 +34,12 @@ def run(
     """Run or resume a study, and return its results. Failed runs are rows with the `status` "failed".
 
     `study` is a study file, the name of a bundled study, or a mapping laid out like a study file, whose paths are
-    relative to the current folder. `out` defaults to out/NAME. `workers` defaults to all cores, and 0 runs in this
-    process. `address` joins a running Ray cluster; a Ray that this process is connected to is used as it is.
-    `overrides` maps dotted keys to values, like `--set`. `report` also writes report.html. A bad study raises
-    `StudyError`.
+    relative to the current folder. `out` is a folder or an address s3://…, and defaults to out/NAME. `workers`
+    defaults to all cores, and 0 runs in this process. `address` joins a running Ray cluster; a Ray that this
+    process is connected to is used as it is. `overrides` maps dotted keys to values, like `--set`. `report` also
+    writes report.html. A bad study raises `StudyError`.
     """
-    chosen = None if out is None else local_path(out)
+    chosen = None if out is None else located(out)
     plan = plan_of(study, overrides)
     _warn_of(plan)
     folder = chosen or plan.study.default_folder
@@ -70,7 +69,7 @@ def simulate(study: StudySource, *, overrides: Mapping[str, Any] | None = None) 
 
 
 def replay(
-    folder: str | os.PathLike[str],
+    folder: Given,
     run_id: str,
     *,
     study_folder: str | os.PathLike[str] | None = None,
@@ -86,7 +85,7 @@ def replay(
     from sweep.engine.replay import find_run, from_manifest
     from sweep.engine.single_run import simulate_run
 
-    path = local_path(folder)
+    path = located(folder)
     if study is None and overrides:
         raise StudyError("overrides apply to a study that is given to replay; give study=… too")
     if study is None:
@@ -141,7 +140,7 @@ def _warn_of(plan: "Plan") -> None:
 
 
 def carry_out(
-    plan: "Plan", folder: Path, workers: int | None, address: str | None, progress: bool
+    plan: "Plan", folder: Location, workers: int | None, address: str | None, progress: bool
 ) -> "Tally":
     """All rounds of a plan, on the same workers."""
     from sweep.engine.execution import opened
@@ -166,7 +165,7 @@ def why_stopped(tally: "Tally") -> str:
     )
 
 
-def problem_reporting(folder: Path) -> str | None:
+def problem_reporting(folder: Location) -> str | None:
     """Write the report. Whatever goes wrong with it comes back as a message, as the runs are safe by now."""
     try:
         from results.report import write_report

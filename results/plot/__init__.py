@@ -1,7 +1,6 @@
 """One measure against one axis, as a figure of its own."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from results.errors import ResultsError
@@ -14,13 +13,14 @@ from results.report.outline import Outline
 from results.report.wording import capitalised, name_of, setting_name
 from results.statistics.design import CONTROLLER, SITE, Design
 from results.statistics.objective import PLANT
+from results.store.location import Location
 from results.store.sql import nearest_column
 
 __all__ = ["plot"]
 
 
 def plot(
-    folder: Path,
+    folder: Location,
     x: str,
     y: str,
     hue: str | None,

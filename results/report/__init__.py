@@ -1,9 +1,7 @@
 """The report: findings, figures and tables, from a result folder alone."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -32,9 +30,9 @@ from results.report.sections import (
     variance,
 )
 from results.statistics.design import Design
-from results.store.atomic import appearing, rereading
+from results.store.atomic import appearing, filling, rereading
 from results.store.csv_text import write_csv
-from results.store.location import local_path
+from results.store.location import Given, Location, located
 
 __all__ = ["figures", "findings_table", "write_report"]
 
@@ -59,7 +57,7 @@ _IN_ORDER = (
 )
 
 
-def _read(folder: Path) -> tuple[Outline, list[Section]]:
+def _read(folder: Location) -> tuple[Outline, list[Section]]:
     return rereading(folder, lambda: _sections(Design(folder)))
 
 
@@ -73,7 +71,7 @@ def _sections(design: Design) -> tuple[Outline, list[Section]]:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def _writing(path: Location) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -82,21 +80,20 @@ def _writing(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write_report(folder: str | os.PathLike[str], export: str | None = None) -> Path:
+def write_report(folder: Given, export: str | None = None) -> Location:
     """Write `report.html` into a result folder.
 
     With `export` ("svg", "pdf" or "png"), `report/` also gets each figure in that format, and each table as CSV.
     """
     if export not in (None, "svg", "pdf", "png"):
         raise ResultsError(f'{export!r} is no format for figures; choose "svg", "pdf" or "png"')
-    folder = local_path(folder)
+    folder = located(folder)
     outline, sections = _read(folder)
     page = render(outline, sections)
     with _writing(folder / NAME), appearing(folder / NAME, folder) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
     if export:
-        with _writing(place := folder / "report"):
-            place.mkdir(exist_ok=True)
+        with _writing(folder / "report"), filling(folder / "report") as place:
             for section in sections:
                 with (place / f"{section.name}.csv").open("w", encoding="utf-8", newline="") as file:
                     write_csv(file, list(section.answer.table), section.answer.rows())
@@ -105,12 +102,10 @@ def write_report(folder: str | os.PathLike[str], export: str | None = None) -> P
     return folder / NAME
 
 
-def findings_table(folder: Path) -> str:
+def findings_table(folder: Location) -> str:
     """What opens the report, as a fragment of HTML. Panels draw only when they are composed, so none does."""
     return render(*_read(folder), "findings.html")
 
 
-def figures(folder: str | os.PathLike[str]) -> dict[str, Figure]:
-    return {
-        section.name: compose(section.panels) for section in _read(local_path(folder))[1] if section.panels
-    }
+def figures(folder: Given) -> dict[str, Figure]:
+    return {section.name: compose(section.panels) for section in _read(located(folder))[1] if section.panels}

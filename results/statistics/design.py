@@ -8,19 +8,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import duckdb
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from results.errors import ResultsError
 from results.statistics.objective import OBJECTIVE, PLANT, Minimised
+from results.store.location import Location
 from results.store.manifest import read_manifest
-from results.store.membership import confine
-from results.store.sql import connect, identifier, listed, literal, nearest_column
+from results.store.membership import confined
+from results.store.parts import opened
+from results.store.sql import identifier, listed, literal, nearest_column, reason_of
 
 CONTROLLER, SITE = "controller_kind", "site_name"
 _MOST_LISTED = 12
@@ -76,15 +76,12 @@ def parsed(value: Any) -> Any:
 
 
 class Design:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Location) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
-        if not any((folder / "runs").glob("*.parquet")):
-            raise ResultsError(f"{folder} holds no runs yet; run the study first")
         try:
-            self._connection = connect(folder)
-            self._membership = confine(self._connection, folder, self.manifest)
+            self._connection, self._membership = confined(folder, self.manifest)
         except duckdb.Error as error:
-            raise ResultsError(f"{folder} cannot be read: {error}") from None
+            raise ResultsError(f"{folder} cannot be read: {reason_of(error)}") from None
         if not self._membership.files["runs"]:
             raise ResultsError(f"no row of {folder} is known to belong to its study; run the study again")
         self.types: dict[str, str] = {row[0]: row[1] for row in self.rows("DESCRIBE runs")}
@@ -169,7 +166,7 @@ class Design:
         try:
             return self._connection.execute(statement)
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
-            raise ResultsError(f"{self.folder} cannot be read: {error}") from None
+            raise ResultsError(f"{self.folder} cannot be read: {reason_of(error)}") from None
 
     def rows(self, statement: str) -> list[tuple[Any, ...]]:
         return self._execute(statement).fetchall()
@@ -185,7 +182,7 @@ class Design:
     def units(self, table: str = "runs") -> dict[str, str]:
         """Each column of a table with its unit, or ""; nothing if the folder lacks the table."""
         files = self._membership.files[table]
-        schema = pq.read_schema(files[0]) if files else []
+        schema = opened(files[0]).schema_arrow if files else []
         return {column.name: (column.metadata or {}).get(b"unit", b"").decode() for column in schema}
 
     @cached_property

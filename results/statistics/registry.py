@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from results.store.atomic import rereading
+from results.store.location import Location
 
 if TYPE_CHECKING:
     from results.statistics.design import Answer
@@ -25,7 +25,7 @@ ANALYSES = {
 }
 
 
-def answer(folder: Path, analysis: str, **arguments: Any) -> Answer:
+def answer(folder: Location, analysis: str, **arguments: Any) -> Answer:
     from results.statistics.design import Design
     from results.statistics.notices import Scope, notices
     from results.statistics.notices.replicates import repeated_seeds, sites_as_axes, sites_left_out

@@ -3,11 +3,14 @@
 import ctypes
 import os
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
+
+from results.store.location import Location
 
 _CURRENT_FOLDER = -100
 _EXCHANGE = 2
@@ -17,9 +20,16 @@ Answer = TypeVar("Answer")
 
 
 @contextmanager
-def appearing(path: Path, staging: Path) -> Iterator[Path]:
-    """A temporary path in `staging` to write to; when the block ends, the file appears at `path`."""
-    temporary = staging / uuid.uuid4().hex
+def appearing(path: Location, staging: Location) -> Iterator[Path]:
+    """A temporary local path to write to; when the block ends, the file appears at `path`.
+
+    `staging` is a folder on the same disk. An object in a bucket needs none.
+    """
+    if not isinstance(path, Path):
+        with path.appearing() as temporary:
+            yield temporary
+        return
+    temporary = Path(str(staging), uuid.uuid4().hex)
     try:
         yield temporary
         with temporary.open("rb+") as written:
@@ -29,14 +39,32 @@ def appearing(path: Path, staging: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def rereading(folder: Path, read: Callable[[], Answer]) -> Answer:
+@contextmanager
+def filling(folder: Location) -> Iterator[Path]:
+    """A local folder to write files to, which are in `folder` when the block ends."""
+    if isinstance(folder, Path):
+        folder.mkdir(exist_ok=True)
+        yield folder
+        return
+    with tempfile.TemporaryDirectory() as local:
+        yield Path(local)
+        for file in Path(local).iterdir():
+            with (folder / file.name).appearing() as temporary:
+                temporary.write_bytes(file.read_bytes())
+
+
+def rereading(folder: Location, read: Callable[[], Answer], *others: Location) -> Answer:
     """Read from a result folder, and again if that fails because a driver replaced files meanwhile."""
+
+    def files() -> set[Location]:
+        return {path for each in (folder, *others) for path in each.glob("*/*.parquet*")}
+
     for _ in range(_MOST_READINGS - 1):
-        listed = list(folder.glob("*/*.parquet"))
+        listed = files()
         try:
             return read()
         except Exception:
-            if all(path.exists() for path in listed):
+            if listed <= files():
                 raise
     return read()
 

@@ -11,8 +11,10 @@ from typing import Any
 
 import duckdb
 
+from results.errors import ResultsError
+from results.store.location import Location
 from results.store.manifest import PLANNED
-from results.store.sql import TABLES, identifier, listed, literal
+from results.store.sql import TABLES, connect, files_of, identifier, listed, literal, reading
 
 _MOST_RESOLVED = 100
 """The manifest lists no more values of a key."""
@@ -20,32 +22,32 @@ _MOST_RESOLVED = 100
 
 @dataclass(frozen=True)
 class Membership:
-    files: dict[str, list[Path]]
+    files: dict[str, list[Location]]
     """For each table, the files that hold the study's rows."""
     strays: int
     """How many rows of `runs/` are of another study, or repeat a run."""
 
 
-def _reading(files: list[Path]) -> str:
-    # DuckDB takes each name for a pattern.
-    names = ("".join(f"[{char}]" if char in "*?[" else char for char in str(path)) for path in files)
-    options = "union_by_name = true, hive_partitioning = false, filename = 'part_file'"
-    return f"read_parquet([{', '.join(map(literal, names))}], {options})"
+def _reading(files: list[Location]) -> str:
+    return reading(files, "union_by_name = true", "filename = 'part_file'")
 
 
 def _one(connection: duckdb.DuckDBPyConnection, statement: str) -> tuple[Any, ...]:
     return connection.execute(statement).fetchall()[0]
 
 
-def confine(connection: duckdb.DuckDBPyConnection, folder: Path, manifest: dict[str, Any]) -> Membership:
-    """Make the views of a connection hold the study's rows alone."""
-    files = {table: sorted((folder / table).glob("*.parquet")) for table in TABLES}
-    runs, plan = _reading(files["runs"]), folder / PLANNED / manifest.get(PLANNED, "")
-    if plan.is_file():
+def confined(folder: Location, manifest: dict[str, Any]) -> tuple[duckdb.DuckDBPyConnection, Membership]:
+    """A connection whose views hold the study's rows alone."""
+    files = files_of(folder)
+    if not files["runs"]:
+        raise ResultsError(f"{folder} holds no runs yet; run the study first")
+    plan = [path for path in (folder / PLANNED).glob("*.parquet") if path.name == manifest.get(PLANNED)]
+    connection, runs = connect(files, *plan), _reading(files["runs"])
+    if plan:
         fingerprint = "SELECT count(*), bit_xor(hash(run_id)) FROM "
-        if _one(connection, fingerprint + runs) == _one(connection, fingerprint + _reading([plan])):
-            return Membership(files, 0)
-        belongs = f"run_id IN (SELECT run_id FROM {_reading([plan])})"
+        if _one(connection, fingerprint + runs) == _one(connection, fingerprint + _reading(plan)):
+            return connection, Membership(files, 0)
+        belongs = f"run_id IN (SELECT run_id FROM {_reading(plan)})"
     else:
         belongs = _fits_manifest(connection, runs, manifest)
     found, own = _one(connection, f"SELECT count(*), count(DISTINCT run_id) FILTER ({belongs}) FROM {runs}")
@@ -54,12 +56,12 @@ def confine(connection: duckdb.DuckDBPyConnection, folder: Path, manifest: dict[
             key = "forecast_id" if table == "forecast_scores" else "run_id"
             wanted = belongs if table == "runs" else f"{key} IN (SELECT {key} FROM runs)"
             files[table] = _narrow(connection, table, key, files[table], wanted)
-    return Membership(files, found - own)
+    return connection, Membership(files, found - own)
 
 
 def _narrow(
-    connection: duckdb.DuckDBPyConnection, table: str, key: str, files: list[Path], wanted: str
-) -> list[Path]:
+    connection: duckdb.DuckDBPyConnection, table: str, key: str, files: list[Location], wanted: str
+) -> list[Location]:
     """Take each wanted key from one file: a success before a failure, and from the file with the fewest strays."""
     failed = "status <> 'ok'" if table == "runs" else "false"
     connection.execute(
@@ -69,7 +71,8 @@ def _narrow(
         "WHERE is_wanted GROUP BY ALL"
     )
     names = connection.execute(f"SELECT DISTINCT part_file FROM own_{table} ORDER BY 1").fetchall()
-    own = [Path(name) for (name,) in names]
+    by_name = {str(path): path for path in files}
+    own = [by_name.get(name) or Path(name) for (name,) in names]
     connection.execute(
         f"CREATE OR REPLACE VIEW {table} AS SELECT * EXCLUDE (part_file) FROM {_reading(own or files)}\n"
         f"SEMI JOIN own_{table} USING ({key}, part_file)"

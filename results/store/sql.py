@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import glob
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from results.errors import ResultsError
 from results.store.atomic import rereading
-from results.store.location import why_not_local
+from results.store.location import Location, why_not_local
+from results.store.parts import parts
 
 if TYPE_CHECKING:
     import duckdb
@@ -53,12 +55,14 @@ def nearest_column(word: str, columns: Iterable[str]) -> str | None:
     return found[0] if found else None
 
 
-def _tables_in(folder: Path) -> list[str]:
-    return [table for table in TABLES if any((folder / table).glob("*.parquet"))]
+def reading(files: Iterable[Location], *options: str) -> str:
+    """SQL for the rows of some files. DuckDB takes each local name for a pattern."""
+    names = (glob.escape(str(path)) if isinstance(path, Path) else str(path) for path in files)
+    return f"read_parquet([{', '.join(map(literal, names))}], {', '.join(['hive_partitioning = false', *options])})"
 
 
-def connect(folder: Path) -> duckdb.DuckDBPyConnection:
-    """A connection in which each table of the folder is a view. It never downloads an extension."""
+def with_access_to(files: Iterable[Location]) -> duckdb.DuckDBPyConnection:
+    """A connection that can read these files, wherever they are. It never downloads an extension."""
     import duckdb
 
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
@@ -66,48 +70,90 @@ def connect(folder: Path) -> duckdb.DuckDBPyConnection:
     # In a notebook without ipywidgets the bar is off already, and DuckDB refuses to set it at all.
     if connection.execute("SELECT current_setting('enable_progress_bar')").fetchone() == (True,):
         connection.execute("SET enable_progress_bar = false")
-    for table in _tables_in(folder):
-        files = literal(f"{glob.escape(str(folder / table))}/*.parquet")
-        connection.execute(f"CREATE VIEW {table} AS FROM read_parquet({files}, hive_partitioning = false)")
+    if remote := [path for path in files if not isinstance(path, Path)]:
+        from results.store.bucket.duckdb_files import ListedFiles
+
+        connection.register_filesystem(ListedFiles(remote))
     return connection
 
 
-def query(folder: Path, statement: str, fetch: Callable[[duckdb.DuckDBPyConnection], Fetched]) -> Fetched:
+def files_of(folder: Location) -> dict[str, list[Location]]:
+    """The files of each table, as they are now."""
+    return {table: parts(folder / table) for table in TABLES}
+
+
+def connect(files: Mapping[str, list[Location]], *others: Location) -> duckdb.DuckDBPyConnection:
+    """A connection in which each table that has files is a view. It can read the other files too."""
+    connection = with_access_to(chain(others, *files.values()))
+    for table, found in files.items():
+        if found:
+            connection.execute(f"CREATE VIEW {table} AS FROM {reading(found)}")
+    return connection
+
+
+def query(folder: Location, statement: str, fetch: Callable[[duckdb.DuckDBPyConnection], Fetched]) -> Fetched:
+    return query_over([folder], lambda: connect(files_of(folder)), statement, fetch)
+
+
+def query_over(
+    folders: list[Location],
+    connected: Callable[[], duckdb.DuckDBPyConnection],
+    statement: str,
+    fetch: Callable[[duckdb.DuckDBPyConnection], Fetched],
+) -> Fetched:
     import duckdb
 
     if not re.sub(r"--.*|[\s;]", "", statement):
         raise ResultsError('the query is empty; try "SELECT * FROM runs"')
 
     def read() -> Fetched:
-        with connect(folder) as connection:
+        with connected() as connection:
             return fetch(connection.execute(statement))
 
+    first, *others = folders
     try:
-        return rereading(folder, read)
+        return rereading(first, read, *others)
     except duckdb.Error as error:
-        reason = _explained(folder, statement, str(error))
-        raise ResultsError(f"the query on {folder} failed: {reason}") from None
+        subject = f"{len(folders):,} folders" if others else first
+        raise ResultsError(
+            f"the query on {subject} failed: {_explained(connected, statement, error)}"
+        ) from None
 
 
-def _explained(folder: Path, statement: str, message: str) -> str:
+def reason_of(error: duckdb.Error) -> str:
+    """DuckDB's message, or ours if it came from reading a bucket."""
+    ours = re.search(r"ResultsError: (.*)", str(error))
+    return ours[1] if ours else str(error)
+
+
+def _columns(connected: Callable[[], duckdb.DuckDBPyConnection]) -> dict[str, list[str]]:
+    with connected() as connection:
+        present = {name for (name,) in connection.execute("SHOW TABLES").fetchall()}
+        return {
+            table: [row[0] for row in connection.execute(f"DESCRIBE {table}").fetchall()]
+            for table in TABLES
+            if table in present
+        }
+
+
+def _explained(
+    connected: Callable[[], duckdb.DuckDBPyConnection], statement: str, error: duckdb.Error
+) -> str:
+    message = reason_of(error)
     if "extension" in message:  # DuckDB needs one to reach an address, and would tell the user to install it
         for reason in filter(None, map(why_not_local, re.findall(r"'([^']*)'", statement))):
             return reason
     if table := re.search(r"Table with name \"?(\w+)\"? does not exist", message):
         if table[1].lower() == "steps":
             return "no steps were kept; run the study again with --set output.steps=true"
-        return f"there is no table {table[1]}; the tables are {', '.join(_tables_in(folder)) or 'not written yet'}"
+        return f"there is no table {table[1]}; the tables are {', '.join(_columns(connected)) or 'not written yet'}"
     column = re.search(r'(?:Referenced column|does not have a column named) "(.+?)"', message)
     dotted = re.search(r'Referenced table "((?:site|plant|forecast|controller))" not found', message)
     key = dotted and re.search(rf"\b({dotted[1]}(?:\.\w+)+)", statement)
     if not (unknown := column or key):
         return message
     name = unknown[1]
-    with connect(folder) as connection:
-        columns = {
-            table: [row[0] for row in connection.execute(f"DESCRIBE {table}").fetchall()]
-            for table in _tables_in(folder)
-        }
+    columns = _columns(connected)
     asked = [table for table in columns if re.search(rf"\b{table}\b", statement, re.I)] or list(columns)
     if any(name in columns[table] for table in asked):
         return message

@@ -3,13 +3,12 @@
 import time
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, NamedTuple
 
-import pyarrow.parquet as pq
-
 from results.store.atomic import rereading
+from results.store.location import Location
 from results.store.manifest import read_manifest
+from results.store.parts import opened
 from results.store.table import Contents
 from results.store.writing import Store
 
@@ -38,25 +37,28 @@ class Status:
     """Files of `runs/` that cannot be read. The next run sets them aside."""
 
 
-def _rate(files: dict[Path, Contents]) -> float | None:
-    written = [(path.stat().st_mtime, len(each.keys) + len(each.failed_keys)) for path, each in files.items()]
+def _rate(files: dict[Location, Contents]) -> float | None:
+    written = [
+        (path.stat().st_mtime_ns / 1e9, len(each.keys) + len(each.failed_keys))
+        for path, each in files.items()
+    ]
     recent = sorted(each for each in written if each[1] and each[0] > time.time() - _RECENT_SECONDS)
     if len(recent) < 2:
         return None
     return sum(count for _, count in recent[1:]) / max(recent[-1][0] - recent[0][0], 1e-3)
 
 
-def _failures(files: dict[Path, Contents]) -> list[Failed]:
+def _failures(files: dict[Location, Contents]) -> list[Failed]:
     counts, examples = Counter[str](), dict[str, str]()
     for path in (path for path, contents in files.items() if len(contents.failed_keys)):
-        with pq.ParquetFile(path) as file:
+        with opened(path) as file:
             for row in file.read(["run_id", "error"]).drop_null().to_pylist():
                 counts[row["error"]] += 1
                 examples[row["error"]] = min(examples.get(row["error"], row["run_id"]), row["run_id"])
     return [Failed(count, examples[error], error) for error, count in counts.most_common()]
 
 
-def read_status(folder: Path) -> Status:
+def read_status(folder: Location) -> Status:
     store = Store(folder)
 
     def read() -> Status:

@@ -13,11 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from results.errors import ResultsError
 from results.store.atomic import appearing, exchange
 from results.store.keys import Keys, among, joined, places_in
+from results.store.location import Location
+from results.store.parts import opened, parts, replacing
 
 _ROWS_AT_ONCE = 65_536
 _SMALL_BYTES = 4 * 2**20
+STAGING = ".staging"
 IF_ABSENT = "if_absent"
 """In a field's metadata, as JSON: its value in rows that were written before the column existed."""
 
@@ -50,13 +54,17 @@ class Contents(NamedTuple):
     """Those of failed runs, which are not among `keys`."""
 
 
-def _inspect(path: Path, key: str) -> Contents | None:
-    """Read a whole file against its checksums; None if it is damaged."""
+def _inspect(path: Location, key: str) -> Contents | None:
+    """Read a file against its checksums; None if it is damaged.
+
+    Of a large file in a bucket only the keys are read. The store guards its bytes, and all steps may be many GB.
+    """
+    is_read_whole = isinstance(path, Path) or path.stat().st_size < _SMALL_BYTES
     succeeded, failed = [], []
     try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            count = 0
-            for batch in file.iter_batches(_ROWS_AT_ONCE, use_threads=False):
+        with opened(path) as file:
+            count, columns = 0, None if is_read_whole else [key, "status"]
+            for batch in file.iter_batches(_ROWS_AT_ONCE, columns=columns, use_threads=False):
                 count += len(batch)
                 is_ok = _is_ok(batch)
                 succeeded.append(batch[key].filter(is_ok).unique())
@@ -65,14 +73,14 @@ def _inspect(path: Path, key: str) -> Contents | None:
             failed_keys = failed_keys.filter(~among(failed_keys, keys))
             return Contents(file.schema_arrow, keys, failed_keys) if count == file.metadata.num_rows else None
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-        if getattr(error, "errno", None) or isinstance(error, MemoryError):  # no fault of the file's contents
-            raise
+        if getattr(error, "errno", None) or isinstance(error, MemoryError | ResultsError):
+            raise  # no fault of the file's contents
         return None
 
 
 @dataclass(frozen=True)
 class Table:
-    folder: Path
+    folder: Location
     """The result folder."""
     name: str
     key: str
@@ -80,21 +88,21 @@ class Table:
     _inspected: dict[tuple[str, int, int], Contents | None] = field(default_factory=dict, repr=False)
 
     @property
-    def live(self) -> Path:
+    def live(self) -> Location:
         return self.folder / self.name
 
     @property
-    def archive(self) -> Path:
+    def archive(self) -> Location:
         return self.folder / "archive" / self.name
 
     @property
-    def staging(self) -> Path:
-        return self.folder / ".staging"
+    def staging(self) -> Location:
+        return self.folder / STAGING
 
-    def _contents(self, place: Path) -> dict[Path, Contents | None]:
+    def _contents(self, place: Location) -> dict[Location, Contents | None]:
         """What each file of the table or of its archive holds; None if it is damaged."""
         found = {}
-        for path in sorted(place.glob("*.parquet")):
+        for path in parts(place):
             status = path.stat()
             identity = path.name, status.st_size, status.st_mtime_ns
             if identity not in self._inspected:
@@ -102,14 +110,14 @@ class Table:
             found[path] = self._inspected[identity]
         return found
 
-    def intact(self, place: Path) -> dict[Path, Contents]:
+    def intact(self, place: Location) -> dict[Location, Contents]:
         return {path: contents for path, contents in self._contents(place).items() if contents}
 
-    def damaged(self) -> list[Path]:
+    def damaged(self) -> list[Location]:
         found = self._contents(self.live) | self._contents(self.archive)
         return [path for path, contents in found.items() if contents is None]
 
-    def set_aside_damaged(self) -> list[Path]:
+    def set_aside_damaged(self) -> list[Location]:
         """Move the files that cannot be read to `damaged/`, and return where they are now."""
         moved = []
         for path in self.damaged():
@@ -124,6 +132,12 @@ class Table:
 
     def failed_keys(self) -> Keys:
         return joined(contents.failed_keys for contents in self.intact(self.live).values())
+
+    def read(self) -> pa.Table:
+        """All rows, in the schema of the first file."""
+        if not (found := [_read(path) for path in parts(self.live)]):
+            raise ResultsError(f"{self.folder} holds no {self.name} yet; run the study first")
+        return pa.concat_tables(conformed(rows, found[0].schema) for rows in found)
 
     def append(self, rows: pa.Table) -> None:
         self._write(self.live / _new_name(), rows.schema, [rows])
@@ -162,7 +176,7 @@ class Table:
 
     def compact(self, most_small_files: int) -> None:
         """Merge the small files, if there are more than this many."""
-        paths = sorted(self.live.glob("*.parquet"))
+        paths = parts(self.live)
         small = [path for path in paths if path.stat().st_size < _SMALL_BYTES]
         if len(small) > most_small_files:
             intact = {path: contents for path in small if (contents := _inspect(path, self.key))}
@@ -170,23 +184,28 @@ class Table:
                 others = [path for path in paths if path not in intact]
                 self._replace(next(iter(intact.values())).schema, others, map(_read, intact))
 
-    def _rows(self, path: Path, keys: Keys) -> Iterator[pa.Table]:
-        with pq.ParquetFile(path) as file:
-            for batch in file.iter_batches(_ROWS_AT_ONCE):
+    def _rows(self, path: Location, keys: Keys) -> Iterator[pa.Table]:
+        with opened(path) as file:
+            for batch in file.iter_batches(_ROWS_AT_ONCE, use_threads=False):
                 rows = pa.Table.from_batches([batch.filter(_is_ok(batch))])
                 yield rows.filter(among(rows[self.key], keys))
 
-    def _replace(self, schema: pa.Schema, untouched: list[Path], rows: Iterable[pa.Table]) -> None:
+    def _replace(self, schema: pa.Schema, untouched: list[Location], rows: Iterable[pa.Table]) -> None:
         """Put, at once, the untouched files and one new file of rows in the place of all files."""
-        staged = self.staging / f"{self.name}-{uuid.uuid4().hex}"
+        if not isinstance(self.live, Path):
+            replaced = set(parts(self.live)).difference(untouched)
+            with replacing(self.live / _new_name(), list(replaced)) as pending:
+                self._write(pending, schema, rows)
+            return
+        staged = Path(str(self.staging), f"{self.name}-{uuid.uuid4().hex}")
         staged.mkdir()
         try:
             self._write(staged / _new_name(), schema, rows)
             for path in untouched:
                 try:
-                    (staged / path.name).hardlink_to(path)
+                    (staged / path.name).hardlink_to(str(path))
                 except OSError:
-                    shutil.copyfile(path, staged / path.name)
+                    shutil.copyfile(str(path), staged / path.name)
             if self.live.exists():
                 exchange(self.live, staged)
             else:
@@ -194,7 +213,7 @@ class Table:
         finally:
             shutil.rmtree(staged, ignore_errors=True)
 
-    def _write(self, path: Path, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
+    def _write(self, path: Location, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
         with (
             appearing(path, self.staging) as temporary,
             pq.ParquetWriter(temporary, schema, compression="zstd", write_page_checksum=True) as file,
@@ -210,9 +229,9 @@ class Table:
                 file.write_table(pa.concat_tables(waiting))
 
 
-def _read(path: Path) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read()
+def _read(path: Location) -> pa.Table:
+    with opened(path) as file:
+        return file.read(use_threads=False)
 
 
 def _is_ok(rows: pa.RecordBatch) -> pa.Array:

@@ -7,8 +7,9 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,8 +19,13 @@ from results.errors import ResultsError
 from results.store import manifest
 from results.store.atomic import appearing, finish_exchange
 from results.store.keys import Keys
+from results.store.location import Location
+from results.store.parts import finish_replacing
 from results.store.sql import TABLES
-from results.store.table import Table
+from results.store.table import STAGING, Table
+
+if TYPE_CHECKING:
+    from results.store.bucket.path import BucketPath
 
 _OWN_NAMES = {*TABLES, "archive", "damaged", manifest.NAME, manifest.PLANNED}
 _LOCK_WAIT_SECONDS = 0.5
@@ -38,7 +44,7 @@ def _plain(value: Any) -> Any:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Location) -> None:
         self.folder = folder
         self.runs = Table(folder, "runs", "run_id")
         self.steps = Table(folder, "steps", "run_id")
@@ -62,6 +68,8 @@ class Store:
 
     def is_held(self) -> bool:
         """Whether a driver is at work here."""
+        if not isinstance(self.folder, Path):
+            return self.folder.is_leased()
         if not (self.folder / ".lock").exists():
             return False
         try:
@@ -78,37 +86,62 @@ class Store:
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno else str(error)
             cure = "free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "put that right"
+            place = self.folder if isinstance(self.folder, Path) else f"a temporary file for {self.folder}"
             raise ResultsError(
-                f"{self.folder} cannot be written ({reason}); what it holds is intact, "
+                f"{place} cannot be written ({reason}); what it holds is intact, "
                 f"so {cure} and resume with the same command"
             ) from None
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Hold the folder for writing."""
+        """Hold the folder for writing, and finish what a crash of the last driver cut short."""
         self.check()
-        lock = FileLock(self.folder / ".lock", timeout=_LOCK_WAIT_SECONDS)
+        with self._locked(self.folder) if isinstance(self.folder, Path) else self._leased(self.folder):
+            with self.writing():
+                for table in self.tables:
+                    finish_replacing(table.live)
+            yield
+
+    def _taken(self) -> ResultsError:
+        return ResultsError(
+            f"another gridsweep is writing to {self.folder}; wait for it, or choose another folder with --out"
+        )
+
+    @contextmanager
+    def _locked(self, folder: Path) -> Iterator[None]:
+        lock, staging = FileLock(folder / ".lock", timeout=_LOCK_WAIT_SECONDS), folder / STAGING
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
-            raise ResultsError(
-                f"another gridsweep is writing to {self.folder}; wait for it, or choose another folder with --out"
-            ) from None
+            raise self._taken() from None
         except OSError as error:
             raise ResultsError(
-                f"{self.folder} cannot be written ({error.strerror}); choose another with --out"
+                f"{folder} cannot be written ({error.strerror}); choose another with --out"
             ) from None
         try:
-            shutil.rmtree(self.runs.staging, ignore_errors=True)
+            shutil.rmtree(staging, ignore_errors=True)
             with self.writing():
-                self.runs.staging.mkdir()
+                staging.mkdir()
                 for table in self.tables:
-                    finish_exchange(table.live, table.staging)
+                    finish_exchange(folder / table.name, staging)
             yield
         finally:
-            shutil.rmtree(self.runs.staging, ignore_errors=True)
+            shutil.rmtree(staging, ignore_errors=True)
             lock.release()
+
+    @contextmanager
+    def _leased(self, folder: "BucketPath") -> Iterator[None]:
+        from results.store.bucket.lease import Taken
+
+        try:
+            with folder.leased():
+                # It locks nothing here, but tells `check` whose folder this is until there is a manifest.
+                with self.writing(), (folder / ".lock").appearing() as temporary:
+                    temporary.touch()
+                yield
+        except Taken:
+            raise self._taken() from None
 
     def write_manifest(self, contents: dict[str, Any], run_ids: Keys) -> None:
         """The list of planned runs is named by its contents, so that no manifest is read with another's list."""
@@ -127,7 +160,10 @@ class Store:
             earlier.unlink()
 
     def compact(self, most_small_files: int) -> None:
-        """Merge small files. With no room for the merged file, they stay as they are."""
+        """Merge small files. With no room for the merged file on a local disk, they stay as they are."""
         for table in self.tables:
-            with suppress(OSError):
-                table.compact(most_small_files)
+            if isinstance(self.folder, Path):
+                with suppress(OSError):
+                    table.compact(most_small_files)
+            else:
+                self.folder.later(partial(self.writing()(table.compact), most_small_files))

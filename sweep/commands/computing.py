@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, wraps
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from results.store.location import Location
 from sweep.commands.options import Out, Settings, StudyName, planned
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Computation:
         return planned(self.study, self.settings)
 
     @property
-    def folder(self) -> Path:
+    def folder(self) -> Location:
         return self.out or self.plan.study.default_folder
 
 
@@ -64,7 +64,7 @@ def computing(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def resumable(folder: Path, noun: str) -> Iterator[None]:
+def resumable(folder: Location, noun: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -72,7 +72,7 @@ def resumable(folder: Path, noun: str) -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
-def counted(tally: "Tally", noun: str, place: Path, verb: str) -> str:
+def counted(tally: "Tally", noun: str, place: Location, verb: str) -> str:
     failed = tally.failures.total()
     return (
         f"{tally.planned:,} {noun}{'s' * (tally.planned != 1)} in {place}: {tally.computed - failed:,} {verb}, "

@@ -8,25 +8,39 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from results.store.location import local_path
+from results.store.location import Location, local_path, located
 from sweep.api import plan_of
 from sweep.errors import StudyError
 
 if TYPE_CHECKING:
     from sweep.study.check.plan import Plan
 
+    _Location = Location
+else:
+    _Location = str  # what Typer parses, and the callback turns into a location
+
 
 def local_folder(given: Path | None) -> Path | None:
-    """The callback of every argument that names a folder."""
+    """The callback of an argument that names a local folder."""
     return given and local_path(given)
 
 
+def _result_folder(given: str | None) -> object:
+    return None if given is None else located(given)
+
+
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", callback=local_folder, help="A result folder.")]
+Folder = Annotated[
+    _Location,
+    typer.Argument(metavar="DIR", callback=_result_folder, help="A result folder, or its address s3://…."),
+]
 Out = Annotated[
-    Path | None,
+    _Location | None,
     typer.Option(
-        "--out", metavar="DIR", callback=local_folder, help="The result folder; by default out/NAME."
+        "--out",
+        metavar="DIR",
+        callback=_result_folder,
+        help="The result folder, or s3://BUCKET/PREFIX; by default out/NAME.",
     ),
 ]
 Settings = Annotated[

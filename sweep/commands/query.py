@@ -1,24 +1,43 @@
 """`gridsweep query`."""
 
-from typing import Annotated
+import os
+from typing import Annotated, Any
 
 import typer
 
-import results
+from results import ResultsError
+from results.store.location import located, why_not_local
+from results.store.manifest import NAME, read_manifest
 from results.store.sql import query
-from sweep.commands.options import Folder, Format
+from results.store.union import is_pattern, named, query_all
+from sweep.commands.options import Format
 from sweep.commands.printing import print_rows
 
+Folders = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="DIR...",
+        help="A result folder or its address s3://…. Several, or a pattern such as 'out/*', get a study column.",
+    ),
+]
 Statement = Annotated[
     str, typer.Argument(metavar="SQL", help="Over runs, steps, forecast_scores and examples.")
 ]
 
 
-def command(folder: Folder, statement: Statement, form: Format = "table") -> None:
-    """Answer a DuckDB query over a result folder."""
-    headings, rows = query(
-        results.load(folder).folder,
-        statement,
-        lambda answer: ([column[0] for column in answer.description or []], answer.fetchall()),
-    )
+def _fetch(answer: Any) -> tuple[list[str], list[tuple[Any, ...]]]:
+    return [column[0] for column in answer.description or []], answer.fetchall()
+
+
+def command(folders: Folders, statement: Statement, form: Format = "table") -> None:
+    """Answer a DuckDB query over a result folder, or over several as one."""
+    if why_not_local(statement) or os.path.isfile(f"{statement}/{NAME}"):  # noqa: PTH113 (long text is no error)
+        raise ResultsError('the query is missing; after the folders, add one such as "SELECT * FROM runs"')
+    if len(folders) == 1 and not is_pattern(folder := located(folders[0])):
+        read_manifest(folder)
+        print_rows(*query(folder.absolute(), statement, _fetch), form)
+        return
+    (headings, rows), notes = query_all(named(folders), statement, _fetch)
     print_rows(headings, rows, form)
+    for note in notes:
+        typer.echo(f"warning: {note}", err=True)

@@ -1,11 +1,11 @@
 """`gridsweep run`."""
 
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from results.store.location import Location
 from sweep.api import carry_out, problem_reporting, why_stopped
 from sweep.commands.computing import Computation, computing, counted, print_failures, resumable
 from sweep.commands.printing import print_answer
@@ -31,7 +31,7 @@ def _payback_lines(design: "Design") -> list[str]:
     return [*lines, f"for the payback of each size and controller: gridsweep measure {design.folder} payback"]
 
 
-def _summarise(folder: Path, told: list[str]) -> None:
+def _summarise(folder: Location, told: list[str]) -> None:
     """Whatever goes wrong here is a warning, as the runs are safe by now."""
     from results.statistics.design import Design
     from results.statistics.notices import notices

@@ -1,10 +1,10 @@
 """`gridsweep verify`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from results.store.location import Location
 from sweep.commands.computing import Computation, computing, counted, print_failures, resumable
 from sweep.commands.options import Format
 from sweep.commands.printing import print_rows
@@ -22,7 +22,7 @@ _MEANS = {
 }
 
 
-def _summary(plan: "Plan", folder: Path) -> tuple[list[str], list[tuple[Any, ...]]]:
+def _summary(plan: "Plan", folder: Location) -> tuple[list[str], list[tuple[Any, ...]]]:
     """Each variant's scores over all leads and replicates, beside the few columns that tell them apart."""
     from results.store.sql import query
     from sweep.study.columns import Schemas

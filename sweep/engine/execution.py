@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from results.store.keys import among
+from results.store.location import Location
 from results.store.writing import Store
 from sweep.engine.costs import Costs
 from sweep.engine.early_stop import TrialRuns
@@ -101,8 +102,9 @@ class Session:
 
     def write_manifest(self, plan: Plan, schemas: Schemas, extra: Mapping[str, Any] | None = None) -> None:
         inputs = plan.study.folder.resolve()
-        with suppress(ValueError):  # on another drive
-            inputs = Path(os.path.relpath(inputs, self.folder.resolve()))
+        if isinstance(self.folder, Path):
+            with suppress(ValueError):  # on another drive
+                inputs = Path(os.path.relpath(inputs, self.folder.resolve()))
         self.store.write_manifest(
             {**manifest_of(plan, schemas), "study_folder": inputs.as_posix(), **(extra or {})},
             plan.runs.keys,
@@ -125,7 +127,7 @@ class Session:
 
 @contextmanager
 def opened(
-    folder: Path, workers: int | None = None, address: str | None = None, progress: bool = False
+    folder: Location, workers: int | None = None, address: str | None = None, progress: bool = False
 ) -> Iterator[Session]:
     if workers is not None and workers < 0:
         raise StudyError(f"workers is {workers}; give 1 or more, or 0 to run in this process")

@@ -8,10 +8,10 @@ plausible, and the first round ends the study only if its interval is half as wi
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from results import ResultsError
 from results.store.atomic import rereading
+from results.store.location import Location
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
@@ -39,7 +39,7 @@ def next_count(count: int, half_width: float, goal: float, is_first: bool) -> in
     return math.ceil(max(needed, 2 * count if is_first else _LEAST_GROWTH * count))
 
 
-def widest(folder: Path, goal: Precision) -> float:
+def widest(folder: Location, goal: Precision) -> float:
     """The largest half width in the goal's comparison; 0 if seeds change nothing, and NaN if a row has none."""
     from results.statistics.comparison import widest_half_width
     from results.statistics.design import Design
@@ -49,7 +49,7 @@ def widest(folder: Path, goal: Precision) -> float:
     )
 
 
-def rounds(plan: Plan, folder: Path, tell: Callable[[str], object]) -> Iterator[Plan]:
+def rounds(plan: Plan, folder: Location, tell: Callable[[str], object]) -> Iterator[Plan]:
     """The plans to carry out, one after the other, into `folder`. Without a precision that is `plan` alone."""
     study = plan.study
     seeds = next((axis for axis in study.axes if axis.precision), None)

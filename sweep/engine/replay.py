@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from results import ResultsError
+from results.store.location import Location
 from results.store.manifest import read_manifest
 from results.store.sql import query
 from sweep.engine.saving.rows import parameter_columns
@@ -28,7 +29,7 @@ class Found:
     notice: str | None
 
 
-def _row(folder: Path, run_id: str) -> dict[str, Any]:
+def _row(folder: Location, run_id: str) -> dict[str, Any]:
     start = run_id.replace("'", "''")
     statement = f"FROM runs WHERE starts_with(run_id, '{start}') LIMIT 2"
     columns, rows = query(folder, statement, lambda answer: (answer.description or [], answer.fetchall()))
@@ -41,9 +42,13 @@ def _row(folder: Path, run_id: str) -> dict[str, Any]:
     return {column[0]: value for column, value in zip(columns, rows[0], strict=True)}
 
 
-def from_manifest(folder: Path, study_folder: Path | None) -> Planner:
+def from_manifest(folder: Location, study_folder: Path | None) -> Planner:
     manifest = read_manifest(folder)
-    inputs = study_folder or (folder.resolve() / manifest.get("study_folder", Path.cwd())).resolve()
+    recorded = Path(manifest.get("study_folder", Path.cwd()))
+    if isinstance(folder, Path):
+        recorded = folder.resolve() / recorded
+    # A folder that was copied to a bucket has a path that leads nowhere from there.
+    inputs = study_folder or (recorded.resolve() if recorded.is_absolute() else Path.cwd())
 
     def plan(overrides: Mapping[str, Any]) -> Plan:
         swept = {
@@ -62,7 +67,7 @@ def from_manifest(folder: Path, study_folder: Path | None) -> Planner:
     return plan
 
 
-def find_run(folder: Path, run_id: str, planner: Planner) -> Found:
+def find_run(folder: Location, run_id: str, planner: Planner) -> Found:
     """By its id; or by its parameters, if data or code have changed since, as they do while debugging."""
     row = _row(folder, run_id)
     plan = planner({"site.name": row["site_name"]} if row.get("site_name") else {})  # read no other site

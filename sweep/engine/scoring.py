@@ -1,11 +1,10 @@
 """Scoring a plan's forecasts without simulating: the task graph, as far as its feeds."""
 
-from pathlib import Path
-
 import numpy as np
-import pyarrow.parquet as pq
 
+from results.store import parts
 from results.store.keys import as_keys
+from results.store.location import Location
 from results.store.writing import Store
 from sweep.engine.execution import Tally, opened
 from sweep.engine.saving.resuming import aligned_scores
@@ -14,7 +13,7 @@ from sweep.study.check.plan import Plan
 from sweep.study.columns import Schemas
 
 
-def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, progress: bool) -> Tally:
+def verify(plan: Plan, folder: Location, workers: int | None, address: str | None, progress: bool) -> Tally:
     """Write the `forecast_scores/` that the folder lacks. Its runs stay as they are."""
     forecasts = plan.runs.forecasts.ids
     if not len(forecasts):
@@ -39,5 +38,5 @@ def verify(plan: Plan, folder: Path, workers: int | None, address: str | None, p
 
 
 def _forecasts_of_runs(store: Store) -> set[str | None]:
-    columns = (pq.read_table(path, columns=["forecast_id"])[0] for path in store.runs.intact(store.runs.live))
+    columns = (parts.opened(path).read(["forecast_id"])[0] for path in store.runs.intact(store.runs.live))
     return {forecast_id for column in columns for forecast_id in column.unique().to_pylist()}
