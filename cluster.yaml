@@ -3,6 +3,17 @@
 #   pip wheel --no-deps --wheel-dir dist .    # the nodes install this very code
 #   ray up cluster.yaml                       # from the folder that holds dist/
 #   ray down cluster.yaml                     # the head costs money until you do
+#
+# `ray down` deletes the head's disk, so keep the results in a bucket of the same region, made beforehand:
+#
+#   gridsweep run study.toml --address auto --out s3://my-results/gridsweep/my-study
+#
+# Only the head touches the bucket, and this policy is all that it needs there:
+#
+#   {"Version": "2012-10-17", "Statement": [
+#     {"Effect": "Allow", "Action": ["s3:ListBucket"], "Resource": "arn:aws:s3:::my-results"},
+#     {"Effect": "Allow", "Action": ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"],
+#      "Resource": "arn:aws:s3:::my-results/gridsweep/*"}]}
 cluster_name: gridsweep
 
 max_workers: 16
@@ -29,11 +40,14 @@ auth:
 
 head_node_type: head
 available_node_types:
-  # The head runs the driver and holds the results, so it is no spot instance and takes no runs.
+  # The head runs the driver, so it is no spot instance and takes no runs.
   head:
     resources: { CPU: 0 }
     node_config:
       InstanceType: m6i.xlarge
+      # The launcher's own role for the head may use every bucket of the account. To allow less, name a profile
+      # whose role has the policy above, and AmazonEC2FullAccess for starting workers:
+      # IamInstanceProfile: { Name: gridsweep-head }
       MetadataOptions: &metadata { HttpTokens: required }
       BlockDeviceMappings:
         - DeviceName: /dev/sda1

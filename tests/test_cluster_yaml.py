@@ -1,6 +1,8 @@
 """cluster.yaml against Ray's own schema and rules. Nothing here calls a cloud, or starts Ray."""
 
 import copy
+import json
+import re
 import shlex
 import socket
 import tomllib
@@ -39,6 +41,18 @@ def test_its_nodes_are_valid_requests_to_ec2(config):
         node = copy.deepcopy(kind["node_config"]) | {"MinCount": 1, "MaxCount": 1}
         validate.validate_parameters(node, request)
         assert node["InstanceType"] in request.members["InstanceType"].enum
+
+
+def test_its_policy_covers_the_address_that_it_shows_and_names_operations_of_s3():
+    from botocore import loaders
+
+    comments = " ".join(re.findall(r"^# (.*)", (ROOT / "cluster.yaml").read_text(), re.MULTILINE))
+    bucket, prefix = re.search(r"--out s3://([\w-]+)/(\w+)/", comments).groups()
+    listing, objects = json.loads(re.search(r"\{.*\}", comments)[0])["Statement"]
+    assert (listing["Action"], listing["Resource"]) == (["s3:ListBucket"], f"arn:aws:s3:::{bucket}")
+    assert objects["Resource"] == f"arn:aws:s3:::{bucket}/{prefix}/*"
+    operations = loaders.Loader().load_service_model("s3", "service-2")["operations"]
+    assert all(action.removeprefix("s3:") in operations for action in objects["Action"])
 
 
 def test_its_images_suit_the_region_and_our_ray(config):

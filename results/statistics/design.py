@@ -25,6 +25,8 @@ from results.store.sql import identifier, listed, literal, nearest_column, reaso
 CONTROLLER, SITE = "controller_kind", "site_name"
 _MOST_LISTED = 12
 _ROUNDING = 1e-9
+_UNREADABLE = (duckdb.IOException, duckdb.InvalidInputException, duckdb.Error)
+"""The last is what a bucket's failure becomes. Its other kinds are faults of a query."""
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,9 @@ class Design:
     def _execute(self, statement: str) -> duckdb.DuckDBPyConnection:
         try:
             return self._connection.execute(statement)
-        except (duckdb.IOException, duckdb.InvalidInputException) as error:
+        except duckdb.Error as error:
+            if type(error) not in _UNREADABLE:
+                raise
             raise ResultsError(f"{self.folder} cannot be read: {reason_of(error)}") from None
 
     def rows(self, statement: str) -> list[tuple[Any, ...]]:

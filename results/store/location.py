@@ -20,8 +20,9 @@ _ADDRESS = re.compile(r"\s*((?:[a-z][a-z0-9+.-]+::)*[a-z][a-z0-9+.-]+):(?:[/\\]{
 
 
 def _shown(address: re.Match[str]) -> str:
-    """Without what may be a credential."""
-    return f"{address[1]}://{re.sub(r'(?s)^.*@|[?].*', '', address[2] or '')}"
+    """Only the scheme, if the rest may hold a credential."""
+    rest = address[2] or ""
+    return f"{address[1]}://{'…' if re.search('[@?]', rest) else rest}"
 
 
 def why_not_local(given: Given) -> str | None:

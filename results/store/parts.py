@@ -8,17 +8,18 @@ that other readers may miss rows meanwhile, but see none twice. After a crash, t
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from results.store.atomic import appearing
+from results.store.atomic import Answer, appearing
 from results.store.location import Location
 
 if TYPE_CHECKING:
     import pyarrow.parquet as pq
 
+_REQUESTS_AT_ONCE = 8
 _PENDING, _NOTE = "_{}.pending", "_{}.replaces"
 
 
@@ -73,14 +74,18 @@ def finish_replacing(place: Location) -> None:
     _delete([path for name, path in found.items() if name.endswith((".pending", ".replaces"))])
 
 
-def _delete(paths: list[Any]) -> None:
+def for_each(paths: list[Location], work: Callable[[Location], Answer]) -> dict[Location, Answer]:
+    """In a bucket for several files at a time, as most of the work is waiting for answers."""
     if all(isinstance(path, Path) for path in paths):
-        for path in paths:
-            path.unlink()
-    else:
-        from results.store.bucket.path import unlink_all
+        return {path: work(path) for path in paths}
+    from concurrent.futures import ThreadPoolExecutor
 
-        unlink_all(paths)
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return dict(zip(paths, pool.map(work, paths), strict=True))
+
+
+def _delete(paths: list[Location]) -> None:
+    for_each(paths, lambda path: path.unlink())
 
 
 def opened(path: Location) -> pq.ParquetFile:

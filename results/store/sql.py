@@ -122,7 +122,7 @@ def query_over(
 
 def reason_of(error: duckdb.Error) -> str:
     """DuckDB's message, or ours if it came from reading a bucket."""
-    ours = re.search(r"ResultsError: (.*)", str(error))
+    ours = re.search(r"(?:ResultsError|StoreAwayError): (.*)", str(error))
     return ours[1] if ours else str(error)
 
 

@@ -17,7 +17,7 @@ from results.errors import ResultsError
 from results.store.atomic import appearing, exchange
 from results.store.keys import Keys, among, joined, places_in
 from results.store.location import Location
-from results.store.parts import opened, parts, replacing
+from results.store.parts import for_each, opened, parts, replacing
 
 _ROWS_AT_ONCE = 65_536
 _SMALL_BYTES = 4 * 2**20
@@ -101,14 +101,15 @@ class Table:
 
     def _contents(self, place: Location) -> dict[Location, Contents | None]:
         """What each file of the table or of its archive holds; None if it is damaged."""
-        found = {}
-        for path in parts(place):
+
+        def contents(path: Location) -> Contents | None:
             status = path.stat()
             identity = path.name, status.st_size, status.st_mtime_ns
             if identity not in self._inspected:
                 self._inspected[identity] = _inspect(path, self.key)
-            found[path] = self._inspected[identity]
-        return found
+            return self._inspected[identity]
+
+        return for_each(parts(place), contents)
 
     def intact(self, place: Location) -> dict[Location, Contents]:
         return {path: contents for path, contents in self._contents(place).items() if contents}
@@ -122,7 +123,8 @@ class Table:
         moved = []
         for path in self.damaged():
             (aside := self.folder / "damaged" / self.name).mkdir(parents=True, exist_ok=True)
-            moved.append(path.replace(aside / f"{path.name}.{uuid.uuid4().hex[:4]}.damaged"))
+            moved.append(aside / f"{path.name}.{uuid.uuid4().hex[:4]}.damaged")
+            path.replace(moved[-1])  # type: ignore[arg-type]  # both are local, or neither
         return moved
 
     def known_keys(self) -> Keys:
@@ -135,7 +137,7 @@ class Table:
 
     def read(self) -> pa.Table:
         """All rows, in the schema of the first file."""
-        if not (found := [_read(path) for path in parts(self.live)]):
+        if not (found := list(for_each(parts(self.live), _read).values())):
             raise ResultsError(f"{self.folder} holds no {self.name} yet; run the study first")
         return pa.concat_tables(conformed(rows, found[0].schema) for rows in found)
 
@@ -179,7 +181,8 @@ class Table:
         paths = parts(self.live)
         small = [path for path in paths if path.stat().st_size < _SMALL_BYTES]
         if len(small) > most_small_files:
-            intact = {path: contents for path in small if (contents := _inspect(path, self.key))}
+            inspected = for_each(small, lambda path: _inspect(path, self.key))
+            intact = {path: contents for path, contents in inspected.items() if contents}
             if intact:
                 others = [path for path in paths if path not in intact]
                 self._replace(next(iter(intact.values())).schema, others, map(_read, intact))

@@ -20,7 +20,7 @@ from results.store import manifest
 from results.store.atomic import appearing, finish_exchange
 from results.store.keys import Keys
 from results.store.location import Location
-from results.store.parts import finish_replacing
+from results.store.parts import finish_replacing, parts
 from results.store.sql import TABLES
 from results.store.table import STAGING, Table
 
@@ -156,8 +156,9 @@ class Store:
         contents = {"format_version": manifest.FORMAT_VERSION, **contents, manifest.PLANNED: planned.name}
         with appearing(self.folder / manifest.NAME, self.runs.staging) as temporary:
             temporary.write_text(json.dumps(contents, indent=2, default=_plain) + "\n", encoding="utf-8")
-        for earlier in set(planned.parent.glob("*.parquet")) - {planned}:
-            earlier.unlink()
+        for listed in parts(planned.parent):
+            if listed != planned:
+                listed.unlink()
 
     def compact(self, most_small_files: int) -> None:
         """Merge small files. With no room for the merged file on a local disk, they stay as they are."""

@@ -1,4 +1,4 @@
-"""An address is refused wherever a path is asked for, before anything is read or written."""
+"""An address is refused before anything is read or written, unless it is a result folder's in S3."""
 
 from pathlib import Path, PureWindowsPath
 
@@ -12,8 +12,8 @@ from results.store.location import why_not_local
 from results.store.sql import query
 from sweep.cli import main
 
-ADDRESS = "s3://bucket/first"
-REFUSAL = f"{ADDRESS} is an address, and Gridsweep reads and writes only local files; give a path"
+ADDRESS = "gs://bucket/first"
+REFUSAL = f"{ADDRESS} is an address, and "
 STUDY = {"site": {"days": 1, "step": "1h"}, "controller": {"kind": "greedy"}}
 
 

@@ -46,7 +46,9 @@ def _file_system(
     )
 
 
-class _Away(ResultsError):
+class StoreAwayError(ResultsError):
+    """A failure that may pass."""
+
     def __init__(self, message: str, code: str = "") -> None:
         super().__init__(message)
         self.code = code
@@ -108,14 +110,18 @@ class Client:
             self._change(lambda: self._files.delete_file(self._path(key)))
 
     def _change(self, request: Callable[[], None]) -> None:
-        self._ask(lambda: (self.before_change(), request()))
+        def change() -> None:
+            self.before_change()
+            request()
+
+        self._ask(change)
 
     def _ask(self, request: Callable[[], Answer]) -> Answer:
         started, is_told = time.monotonic(), False
         while True:
             try:
                 return self._attempt(request)
-            except _Away as away:
+            except StoreAwayError as away:
                 if time.monotonic() - started >= self.patience_seconds:
                     raise self._away(away.code) from None
                 if not is_told:
@@ -144,7 +150,8 @@ class Client:
 
     @property
     def _where(self) -> str:
-        return f" at {re.sub(r'^.*@|^[a-z]+://|[?].*', '', self._endpoint)}" if self._endpoint else ""
+        plain = re.fullmatch(r"(?:\w+://)?([^@?]+)", self._endpoint or "")  # with no credential in it
+        return f" at {plain[1]}" if plain else ""
 
     def _missing(self) -> ResultsError:
         return ResultsError(
@@ -170,7 +177,7 @@ class Client:
             if self.patience_seconds
             else "check the network, AWS_ENDPOINT_URL and AWS_REGION"
         )
-        return _Away(f"s3://{self.bucket}{self._where} does not answer ({code}); {cure}", code)
+        return StoreAwayError(f"s3://{self.bucket}{self._where} does not answer ({code}); {cure}", code)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Client, (self.bucket,)  # without the variables, which hold credentials

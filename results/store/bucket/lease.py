@@ -161,9 +161,11 @@ class Lease:
             self._is_lost = True
             return
         self._client.write(self._key(self._name), b"")
-        if self._is_trusted() or _stamps(self._client, self._prefix).keys() == {self._name}:
+        if self._is_trusted() or not (others := _stamps(self._client, self._prefix).keys() - {self._name}):
             self._renewed = started
-        else:
+            return
+        time.sleep(RENEWAL_SECONDS)  # one that only asks withdraws at once
+        if others & _stamps(self._client, self._prefix).keys():
             self._is_lost = True
 
     def confirm(self) -> None:

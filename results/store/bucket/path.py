@@ -6,12 +6,11 @@ import errno
 import io
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +28,6 @@ _PARTING_SECONDS = 10.0
 _BLOCK_BYTES = 2**18
 _COPIED_BYTES = 2**28
 """The store copies no more than 5 GB at once, and may be silent for too long over less."""
-_REQUESTS_AT_ONCE = 8
 
 
 class Stat(NamedTuple):
@@ -151,7 +149,8 @@ class BucketPath:
             send()
 
     def unlink(self) -> None:
-        unlink_all([self])
+        """A listed file has been sent, so this need not wait for the outbox, and any thread may call it."""
+        (self._access.client if self._listed else self._access.settled()).delete(self.key)
 
     def replace(self, target: BucketPath) -> BucketPath:
         """Copy, and then delete."""
@@ -160,7 +159,7 @@ class BucketPath:
         else:
             with target.appearing() as temporary, temporary.open("wb") as file:
                 shutil.copyfileobj(self.open(), file, 2**25)
-        self.unlink()
+        self._access.settled().delete(self.key)
         return target
 
     def is_leased(self) -> bool:
@@ -189,13 +188,6 @@ class BucketPath:
             outbox.put(job)
         else:
             job()
-
-
-def unlink_all(paths: Iterable[BucketPath]) -> None:
-    """Several at a time, as each takes three requests."""
-    deletions = [partial(path._access.settled().delete, path.key) for path in paths]
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-        list(pool.map(lambda delete: delete(), deletions))
 
 
 def _stat(info: fs.FileInfo) -> Stat | None:

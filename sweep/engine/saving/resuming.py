@@ -2,12 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from results.store.keys import among
+from results.store.location import Location
 from results.store.writing import Store
 from sweep.study.check.cases import Case
 from sweep.study.check.plan import Plan
@@ -42,7 +42,7 @@ class Resumed:
     """The pending runs whose trajectories `examples/` lacks."""
     scored: Flags
     """Whether each forecast's scores are there."""
-    set_aside: list[Path]
+    set_aside: list[Location]
     """Damaged files, where they are now."""
 
 

@@ -16,10 +16,15 @@ class Server:
         self._moto, self.backend = create_backend_app("s3"), s3_backends["123456789012"]["aws"]
         self.hook = None
         """Given the method and the path, it returns None, or the status and the code of an error."""
+        self.region = "us-east-1"
+        """A request that is signed for another is turned away, as AWS does it."""
         self._one_at_a_time = threading.RLock()
         self.http = make_server("127.0.0.1", 0, self._answer, threaded=True)
 
     def _answer(self, request, start):
+        if f"/{self.region}/s3/" not in request.get("HTTP_AUTHORIZATION", f"/{self.region}/s3/"):
+            start("301 Moved Permanently", [("x-amz-bucket-region", self.region)])
+            return [b"<Error><Code>PermanentRedirect</Code><Message>Use another endpoint.</Message></Error>"]
         with self._one_at_a_time:
             if not (error := self.hook and self.hook(request["REQUEST_METHOD"], request["PATH_INFO"])):
                 return list(self._moto(request, start))

@@ -6,8 +6,10 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import numpy as np
@@ -18,6 +20,7 @@ import pytest
 import results
 import sweep
 from results import ResultsError
+from results.statistics.design import Design
 from results.store.bucket import lease, outbox, path
 from results.store.keys import as_keys
 from results.store.location import located
@@ -65,6 +68,8 @@ def saved(s3):
 def test_a_study_is_run_grown_and_read_at_an_address_as_in_a_folder(s3, gridsweep, tmp_path):
     address, run = s3.address(), ("run", "study.toml", "--workers", "0", "--no-report", "--out")
     Path("study.toml").write_text(STUDY)
+    requests = []
+    s3.hook = lambda *request: requests.append(request)
     grown = ("--set", "seed={count=3}", "--set", "forecast.error_scale=0.5")
     assert "2 scored" in gridsweep("verify", "study.toml", "--workers", "0", "--out", address)
     assert f"4 runs in {address}: 4 computed" in gridsweep(*run, address)
@@ -88,8 +93,9 @@ def test_a_study_is_run_grown_and_read_at_an_address_as_in_a_folder(s3, gridswee
         there, here = (gridsweep(command, each, *rest).split("run_seconds")[0] for each in (address, "local"))
         assert there.split("decision_seconds")[0] == here.split("decision_seconds")[0]
     assert sweep.replay(found.folder, local.runs.run_id[0]).totals["cost"] == local.runs.cost[0]
-    assert f"{address}/report.html" in gridsweep("report", address)
-    assert b"<svg" in s3.objects()["report.html"]
+    assert all(
+        key.startswith(f"/{s3.bucket}/study/") for method, key in requests if method not in ("GET", "HEAD")
+    )
 
     both = results.load([f"s3://{s3.bucket}/st*", "local"]).runs
     assert both.groupby("study").size().to_dict() == {"local": 6, "study": 6}
@@ -148,7 +154,7 @@ def test_saving_goes_on_while_the_store_is_away_until_the_outbox_is_full(s3, mon
         store.compact(1)
         monkeypatch.setattr(outbox, "MOST_BYTES", 1)
         (held_up := threading.Thread(target=store.runs.append, args=[row("c")])).start()
-        wait_for(lambda: len(refused) > 8)
+        wait_for(lambda: len(refused) > 5)
         assert held_up.is_alive() and not saved(s3)
         s3.hook = None
         held_up.join()
@@ -182,6 +188,20 @@ def test_a_file_that_cannot_be_fetched_is_not_taken_for_damaged_but_a_damaged_on
     assert sum(name.startswith("damaged/runs/part-0") for name in s3.objects()) == len(saved(s3)) == 1
 
 
+def test_a_store_that_goes_away_during_an_analysis_gets_the_same_message(s3):
+    design = Design(located(s3.put(in_folder(ROOT / "tests/results/format_1"))))
+    path._block.cache_clear()
+    s3.hook = lambda *_: AWAY
+    with pytest.raises(ResultsError, match=r"does not answer .*AWS_REGION$"):
+        design.rows("SELECT sum(grid_kw) FROM steps")
+
+
+def test_rows_that_were_copied_in_twice_count_once(s3):
+    objects = in_folder(folder := ROOT / "tests/results/format_1")
+    again = {name.replace("part-", "again-"): each for name, each in objects.items() if "runs/" in name}
+    assert Design(located(s3.put(objects | again))).counts == Design(folder).counts
+
+
 def test_large_files_are_sent_in_parts_and_read_in_ranges(s3, monkeypatch):
     monkeypatch.setattr(path, "_COPIED_BYTES", 2**20)
     values = np.random.default_rng(0).random(1_500_000)
@@ -200,10 +220,14 @@ def test_a_second_driver_is_refused_whatever_its_clock_says(s3, monkeypatch, is_
         assert second.is_held()
         if is_elsewhere:
             monkeypatch.setattr(lease.socket, "gethostname", lambda: "elsewhere")
-            now = lease._now
-            monkeypatch.setattr(lease, "_now", lambda: (now()[0], now()[1] + 600))
-        with pytest.raises(ResultsError, match="another gridsweep is writing"), second.held():
-            pass
+        with monkeypatch.context() as patch:
+            now, own = time.time, threading.current_thread()
+            ahead = SimpleNamespace(
+                **vars(time) | {"time": lambda: now() + 600 * (threading.current_thread() is own)}
+            )
+            patch.setattr(lease, "time", ahead)
+            with pytest.raises(ResultsError, match="another gridsweep is writing"), second.held():
+                pass
         first.runs.append(row("a"))
     assert not second.is_held() and ids(second.folder) == "a"
 
@@ -276,7 +300,7 @@ def test_a_driver_whose_lease_expired_and_was_taken_writes_no_more(s3, monkeypat
         ("s3://{}/study", AWAY, [], "does not answer"),
         (f"s3://id:{SECRET}@{{}}/study", None, [], "with no credentials"),
         (f"s3://{{}}/study?secret_key={SECRET}", None, [], "with no credentials"),
-        (f"gs://id:{SECRET}@b/study?sig={SECRET}", None, [], "gs://b/study is an address"),
+        (f"gs://id:{SECRET}@b/study?sig={SECRET}", None, [], "gs://… is an address"),
         ("s3://", None, [], "an address is s3://BUCKET/PREFIX"),
     ],
 )
@@ -290,6 +314,13 @@ def test_a_store_that_cannot_be_used_gets_one_message_with_no_credential(
     assert message in told and told.count("\n") == 1 and "secret+key" not in told
 
 
+def test_a_bucket_in_another_region_is_found(s3, monkeypatch):
+    monkeypatch.setenv("AWS_REGION", "eu-north-1")
+    with (store := Store(located(s3.address()))).held():
+        store.runs.append(row("a"))
+    assert ids(store.folder) == "a"
+
+
 def test_a_prefix_of_other_things_is_neither_read_nor_written(s3):
     address = s3.put({"runs/mine.txt": b"mine"})
     with pytest.raises(ResultsError, match="is not a result folder, as it has no manifest"):
@@ -299,10 +330,10 @@ def test_a_prefix_of_other_things_is_neither_read_nor_written(s3):
     assert list(s3.objects()) == ["runs/mine.txt"]
 
 
-def test_a_folder_of_release_1_exports_its_report_to_a_bucket(s3):
+def test_a_folder_of_release_1_exports_its_report_to_a_bucket(s3, gridsweep):
     found = results.load(s3.put(in_folder(ROOT / "tests/results/format_1")))
-    assert str(found.report("svg")) == f"{s3.address()}/report.html"
-    assert {"report/cost.csv", "report/cost.svg"} <= s3.objects().keys()
+    assert gridsweep("report", s3.address(), "--export", "svg") == f"{s3.address()}/report.html\n"
+    assert {"report.html", "report/cost.csv", "report/cost.svg"} <= s3.objects().keys()
     with pytest.raises(ResultsError, match="a query reaches no address but"):
         found.sql(f"COPY runs TO '{s3.address()}/runs/more.parquet'")
 
