@@ -139,9 +139,12 @@ class Client:
             raise FileNotFoundError(errno.ENOENT, f"no such object in s3://{self.bucket}") from None
         except (OSError, pa.ArrowInvalid) as error:
             text = str(error)  # never passed on, as the store may quote a key or a signature
-        moved = re.search(r"(?:bucket is located in|is wrong; expecting) '([\w-]+)'", text)
-        if moved and moved[1] != self._region:
+        region = self._region
+        if moved := re.search(r"(?:bucket is located in|is wrong; expecting) '([\w-]+)'", text):
             self._region = moved[1]
+        elif "PermanentRedirect" in text:
+            self.info("")  # only the refusal of this request names the bucket's region
+        if self._region != region:
             return self._attempt(request)
         code = found[1] if (found := _code(text)) else "no valid answer"
         if code == "NO_SUCH_BUCKET":

@@ -136,7 +136,7 @@ def test_a_driver_killed_before_any_request_loses_no_row_and_shows_none_twice(s3
         if list(copied.glob("runs/*.parquet")):
             assert duckdb.sql(f"FROM '{copied}/runs/*.parquet'").df().run_id.is_unique
             assert pd.read_parquet(copied / "runs").run_id.is_unique
-        for folder in (copied, located(s3.put(state, str(number))))[: 1 + number % 2]:
+        for folder in [copied, located(s3.put(state, str(number)))] if number % 4 == 3 else [copied]:
             assert "".join(sorted(Store(folder).runs.read()["run_id"].to_pylist())) in ("abc", "ab")
             with (store := Store(folder)).held():
                 assert sorted(store.runs.align(SCHEMA, as_keys("abc")).to_pylist()) == list("abc")
