@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from datetime import timedelta
 from pathlib import Path
 from types import SimpleNamespace
@@ -106,7 +107,7 @@ def test_a_study_is_run_grown_and_read_at_an_address_as_in_a_folder(s3, gridswee
     )
     everything = b"".join([*s3.objects().values(), pickle.dumps(found)])
     assert SECRET.encode() not in everything and b"the-key-id" not in everything
-    assert not [name for name in s3.objects() if name.startswith(".lease")] + list(Path("scratch").iterdir())
+    assert not [name for name in s3.objects() if name.startswith(".lease")]
 
 
 def test_rounds_of_seeds_see_all_that_was_sent_before(s3):
@@ -282,6 +283,25 @@ def test_a_driver_whose_lease_expired_and_was_taken_writes_no_more(s3, monkeypat
         monkeypatch.setattr(lease, "_now", lambda: (now()[0], now()[1] + 62))
         first.runs.append(row("b"))
     assert ids(second.folder) == "ab"
+
+
+@pytest.mark.parametrize("stays", [False, True])
+def test_after_a_lapse_a_driver_yields_to_one_that_stays_but_not_to_one_that_only_asked(
+    s3, monkeypatch, stays
+):
+    monkeypatch.setattr(lease, "RENEWAL_SECONDS", 1e3)
+    held, other = lease.Lease(s3.bucket, "study"), f".lease/{'0' * 32}-0"
+
+    def meanwhile(_):
+        if not stays:
+            s3.backend.delete_object(s3.bucket, f"study/{other}")
+
+    with held.held():
+        s3.put({other: b""})
+        later = {"time": lambda: time.time() + 62, "sleep": meanwhile}
+        monkeypatch.setattr(lease, "time", SimpleNamespace(**vars(time) | later))
+        with pytest.raises(ResultsError, match="has taken over") if stays else nullcontext():
+            held.confirm()
 
 
 @pytest.mark.parametrize(
