@@ -29,15 +29,15 @@ def _fetch(answer: Any) -> tuple[list[str], list[tuple[Any, ...]]]:
     return [column[0] for column in answer.description or []], answer.fetchall()
 
 
-def command(folders: Folders, statement: Statement, form: Format = "table") -> None:
+def command(folder: Folders, statement: Statement, form: Format = "table") -> None:
     """Answer a DuckDB query over a result folder, or over several as one."""
     if why_not_local(statement) or os.path.isfile(f"{statement}/{NAME}"):  # noqa: PTH113 (long text is no error)
         raise ResultsError('the query is missing; after the folders, add one such as "SELECT * FROM runs"')
-    if len(folders) == 1 and not is_pattern(folder := located(folders[0])):
-        read_manifest(folder)
-        print_rows(*query(folder.absolute(), statement, _fetch), form)
+    if len(folder) == 1 and not is_pattern(only := located(folder[0])):
+        read_manifest(only)
+        print_rows(*query(only.absolute(), statement, _fetch), form)
         return
-    (headings, rows), notes = query_all(named(folders), statement, _fetch)
+    (headings, rows), notes = query_all(named(folder), statement, _fetch)
     print_rows(headings, rows, form)
     for note in notes:
         typer.echo(f"warning: {note}", err=True)
