@@ -74,7 +74,7 @@ def find_run(folder: Location, run_id: str, planner: Planner) -> Found:
     schemas = Schemas(plan)
     runs = Runs.of(plan.cases, [row["seed"]])
     for index in np.flatnonzero(runs.ids == row["run_id"].encode()):
-        return Found(runs[index], schemas, None)
+        return Found(runs[int(index)], schemas, None)
     alike = np.arange(len(runs))
     for key, field in schemas.parameters.items():
         if field.name in row and len(alike):
@@ -84,5 +84,5 @@ def find_run(folder: Location, run_id: str, planner: Planner) -> Found:
         notice = (
             f"the data or the code of run {row['run_id']} has changed since; this is the run as it is now"
         )
-        return Found(runs[index]._replace(run_id=row["run_id"]), schemas, notice)
+        return Found(runs[int(index)]._replace(run_id=row["run_id"]), schemas, notice)
     raise StudyError(f"the study of {folder} no longer has a run like {row['run_id']}; run the study again")

@@ -39,7 +39,7 @@ def test_listed_cases_each_stand_for_their_own_grid():
     assert values(planned(CASES), "controller.kind", "controller.scenarios", "forecast.error_scale") == [
         ("idle", None, None),
         ("greedy", None, None),
-        *[("scenario_mpc", count, scale) for count in (5, 10) for scale in (0, 1)],
+        *[("scenario_mpc", count, scale) for scale in (0, 1) for count in (5, 10)],
     ]
 
 
