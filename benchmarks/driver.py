@@ -93,7 +93,7 @@ def _answer(batch: Any) -> Any:
     count, chance = len(batch.run_ids), np.random.default_rng(list(batch.run_ids[0]))
     columns = {name: chance.random(count) for name in batch.layout.totals}
     columns["run_seconds"] = np.full(count, RUN_SECONDS)
-    return Outcomes(pa.table({"error": pa.nulls(count, pa.string()), **columns}))
+    return Outcomes(pa.record_batch({"error": pa.nulls(count, pa.string()), **columns}))
 
 
 def _simulated_cluster(study: Path, out: Path) -> tuple[float, float, float]:

@@ -217,9 +217,13 @@ class Table:
             shutil.rmtree(staged, ignore_errors=True)
 
     def _write(self, path: Location, schema: pa.Schema, rows: Iterable[pa.Table]) -> None:
+        # A dictionary of floats takes as long as all the rest, and zstd packs repeated ones as well.
+        repeating = [column.name for column in schema if not pa.types.is_floating(column.type)]
         with (
             appearing(path, self.staging) as temporary,
-            pq.ParquetWriter(temporary, schema, compression="zstd", write_page_checksum=True) as file,
+            pq.ParquetWriter(
+                temporary, schema, compression="zstd", use_dictionary=repeating, write_page_checksum=True
+            ) as file,
         ):
             waiting, count = [], 0
             for batch in rows:

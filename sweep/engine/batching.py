@@ -1,6 +1,5 @@
 """Cutting blocks into batches, sized by what runs like them have cost so far."""
 
-import math
 import time
 from collections import Counter, deque
 
@@ -23,6 +22,7 @@ MOST_STEPS = 200_000
 FEED_BYTES = 32 * 2**20
 """A batch takes no further feed once its feeds hold this much, and no feed is made while as much waits.
 What controllers have learnt counts likewise."""
+_LEAST_LOOKED_AT = 128
 
 
 class Batcher:
@@ -41,6 +41,8 @@ class Batcher:
         self._bytes = 0
         self._joined = 0.0
         """The share of a batch that is known to wait."""
+        self._looked_at = _LEAST_LOOKED_AT
+        """How many runs of a block are weighed at a time, as it may hold millions."""
         self._last_cut = time.monotonic()
 
     def _shares(self, runs: Rows) -> Array:
@@ -88,11 +90,11 @@ class Batcher:
                     break
                 inputs.update(further)
                 kept_bytes += sum(node.kept_bytes for node in further)
-            likely = math.ceil(2 / self._shares(block.runs[:1])[0])  # a block may hold millions
-            sums = filled + self._shares(block.runs[: min(most, likely)]).cumsum()
+            sums = filled + self._shares(block.runs[: min(most, self._looked_at)]).cumsum()
             count = min(int(sums.searchsorted(1)) + 1, len(sums))
             batch.append(Block(block.inputs, block.runs[:count]))
             filled, most = float(sums[count - 1]), most - count
+            self._looked_at = max(2 * count, _LEAST_LOOKED_AT)
             if count < len(block.runs):
                 self.waiting[0] = Block(block.inputs, block.runs[count:])
             else:

@@ -33,4 +33,4 @@ def batch_of(blocks: list[Block], recorder: Recorder) -> tuple[Batch, list[Node]
                 key: values[runs.rows[own[start:stop]]].tolist() for key, values in case.columns.items()
             }
             every.append(Jobs(job, numbers))
-    return Batch(every, runs.ids[runs_in(blocks)], recorder.layout), list(places)
+    return Batch(every, runs.ids[runs_in(blocks)].tolist(), recorder.layout), list(places)

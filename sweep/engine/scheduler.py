@@ -214,7 +214,7 @@ class Scheduler:
         runs, errors = runs_in(blocks), outcomes.errors
         self.recorder.add(runs, outcomes)
         self.trial_runs.heard(runs, errors)
-        self.costs.measured(runs, np.fmax(outcomes.totals["run_seconds"].to_numpy(), 0.0))
+        self.costs.measured(runs, np.fmax(outcomes.totals["run_seconds"].to_numpy(zero_copy_only=False), 0.0))
         if not self.trial_runs.awaited:
             self.costs.start_the_clock()
         for block in blocks:

@@ -52,5 +52,5 @@ def simulate_run(run: Run, schemas: Schemas) -> Simulation:
         fitted = values.of(node) if (node := values.nodes.inputs_of(run.case, run.seed).fitted) else None
         outcome = simulate_job(job, *values.site_and_feed(run), fitted)
     trajectory = Trajectory(run.run_id, run.case.site.timeline, outcome.steps or {})
-    steps = step_rows([trajectory], Layout.of(schemas).examples).drop_columns("run_id").to_pandas()
+    steps = step_rows([trajectory], Layout.of(schemas).examples).to_pandas().drop(columns="run_id")
     return Simulation(run.run_id, outcome.totals, steps.dropna(axis="columns", how="all"))

@@ -83,9 +83,9 @@ class Recorder:
     def _write(self, waiting: list[tuple[Rows, Outcomes]]) -> None:
         """A run's own row goes last, as it is what marks the run as done."""
         if steps := [outcomes.steps for _, outcomes in waiting if outcomes.steps]:
-            self.store.steps.append(pa.concat_tables(steps).cast(self.schemas.steps))
+            self.store.steps.append(pa.Table.from_batches(steps).cast(self.schemas.steps))
         if examples := [outcomes.examples for _, outcomes in waiting if outcomes.examples]:
-            self.store.examples.append(pa.concat_tables(examples).cast(self.schemas.examples))
+            self.store.examples.append(pa.Table.from_batches(examples).cast(self.schemas.examples))
         scores: dict[int, Any] = {
             runs[place]: own for runs, outcomes in waiting for place, own in outcomes.scores.items()
         }
@@ -93,6 +93,6 @@ class Recorder:
             self.store.forecast_scores.append(score_rows(self.runs, scores, self.schemas))
             self.scored[self.runs.forecasts.of_run[list(scores)]] = True
         if self.outputs[0].totals:
-            totals = pa.concat_tables([outcomes.totals for _, outcomes in waiting]).combine_chunks()
+            totals = pa.Table.from_batches([outcomes.totals for _, outcomes in waiting]).combine_chunks()
             finished = np.concatenate([runs for runs, _ in waiting])
             self.store.runs.append(run_rows(self.runs, finished, totals, self.schemas))

@@ -21,7 +21,6 @@ from sweep.engine.worker.supervisor import Limits, run_supervised
 from sweep.engine.worker.tables import Layout, Outcomes, Trajectory, step_rows, total_rows
 from sweep.engine.worker.tasks import ScoredFeed
 from sweep.study.keys import with_values
-from sweep.study.resolve.digests import Digests
 
 LONGEST_BATCH_SECONDS = 2.0
 """A batch starts no run after this long, so that little finished work is ever away from the disk."""
@@ -68,7 +67,7 @@ class Jobs(NamedTuple):
 
 class Batch(NamedTuple):
     jobs: list[Jobs]
-    run_ids: Digests
+    run_ids: list[bytes]
     layout: Layout
 
 

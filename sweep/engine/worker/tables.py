@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,13 +37,13 @@ class Trajectory(NamedTuple):
 
 def total_rows(
     totals: Sequence[dict[str, float]], errors: Sequence[str | None], names: list[str]
-) -> pa.Table:
+) -> pa.RecordBatch:
     """NaN becomes null, as it does in the steps."""
     numbers = [pa.array([own.get(name) for own in totals], pa.float64(), from_pandas=True) for name in names]
-    return pa.table([pa.array(errors, pa.string()), *numbers], ["error", *names])
+    return pa.record_batch([pa.array(errors, pa.string()), *numbers], ["error", *names])
 
 
-def step_rows(trajectories: Sequence[Trajectory], names: list[str]) -> pa.Table:
+def step_rows(trajectories: Sequence[Trajectory], names: list[str]) -> pa.RecordBatch:
     run_ids, timelines, steps = zip(*trajectories, strict=True)
     counts = [timeline.steps for timeline in timelines]
     minutes = np.concatenate([each.origin + each.minutes * np.arange(each.steps) for each in timelines])
@@ -56,15 +57,15 @@ def step_rows(trajectories: Sequence[Trajectory], names: list[str]) -> pa.Table:
             for own, count in zip(steps, counts, strict=True)
         ]
         columns[name] = pa.array(np.concatenate(values), from_pandas=True)
-    return pa.table(columns)
+    return pa.record_batch(columns)
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    totals: pa.Table
+    totals: pa.RecordBatch
     """A row for each run that was begun, in the batch's order: its `error` and its measures."""
-    steps: pa.Table | None = None
-    examples: pa.Table | None = None
+    steps: pa.RecordBatch | None = None
+    examples: pa.RecordBatch | None = None
     scores: dict[int, dict[str, Any]] = field(default_factory=dict)
     """Of the forecasts of some runs, by their place in the batch."""
 
@@ -83,14 +84,15 @@ class Outcomes:
         return _received, ([_sent(each) for each in (self.totals, self.steps, self.examples)], self.scores)
 
 
-def _sent(table: pa.Table | None) -> pa.Buffer | None:
-    if table is None:
-        return None
-    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as stream:
-        stream.write_table(table)
-    return sink.getvalue()
+def _sent(rows: pa.RecordBatch | None) -> tuple[bytes, pa.Buffer] | None:
+    return None if rows is None else (rows.schema.serialize().to_pybytes(), rows.serialize())
 
 
-def _received(buffers: list[pa.Buffer | None], scores: dict[int, dict[str, Any]]) -> Outcomes:
-    totals, steps, examples = (None if own is None else pa.ipc.open_stream(own).read_all() for own in buffers)
+@lru_cache(maxsize=8)
+def _schema(sent: bytes) -> pa.Schema:
+    return pa.ipc.read_schema(pa.py_buffer(sent))
+
+
+def _received(tables: list[tuple[bytes, pa.Buffer] | None], scores: dict[int, dict[str, Any]]) -> Outcomes:
+    totals, steps, examples = (own and pa.ipc.read_record_batch(own[1], _schema(own[0])) for own in tables)
     return Outcomes(totals, steps, examples, scores)
