@@ -69,5 +69,5 @@ def _x_column(design: Design, name: str) -> str:
 def _lines(design: Design, x: str, hue: str | None, where: Chosen) -> list[str]:
     """What tells the lines apart. A mean over plants or over controllers would describe none of them."""
     kinds = [name for name in (PLANT, CONTROLLER) if name in design.columns and name not in where]
-    lines = [name for name in kinds if len(design.values(name)) > 1] + design.grouping(hue or [])
+    lines = [name for name in kinds if design.count_of(name) > 1] + design.grouping(hue or [])
     return [name for name in dict.fromkeys(lines) if name != x]

@@ -1,7 +1,7 @@
 """What the sections agree on: which axes tell methods apart, which are held, and what cost is measured from."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,10 @@ from results.report.wording import UNSCALED, capitalised, counted, in_words, nam
 from results.statistics.circumstances import circumstances, names_site_or_period
 from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying_to, plain
 from results.statistics.means import HINDSIGHT, IDLE, judged, unpartnered
+from results.statistics.measure_grid import LACKING, Codes, Mask, distinct
 from results.statistics.objective import COST, PLANT
 from results.statistics.sensitivity.shares import sensitivity
+from results.statistics.thinning import Thinned
 from results.store.sql import identifier, listed
 
 PERFECT_STEPS = "forecast_perfect_steps"
@@ -33,13 +35,14 @@ _MOST_SITUATIONS = 3
 class Outline:
     def __init__(self, design: Design) -> None:
         self.design = design
+        self._counts: dict[str, int] = {}
         self.quantity = design.minimised.name
         """What methods are judged by: cost, or the objective."""
         self.pooled = COST if design.minimised.is_mixed else self.quantity
         """What they are judged by where plants are not kept apart."""
         self.units = design.units("forecast_scores") | design.units("examples") | design.units()
         self.sampled = [column for axis in design.axes if axis.sampled for column in axis.columns]
-        self.varied = [column for column in design.columns if len(design.values(column)) > 1]
+        self.varied = [column for column in design.columns if design.count_of(column) > 1]
         self.gridded = [column for column in self.varied if column not in self.sampled]
         self.circumstances = circumstances(design)
         """The axis columns that go with a site or a period. They are kept apart or averaged, but never ranked."""
@@ -70,9 +73,10 @@ class Outline:
         """How many combinations of these columns there are, among the successful runs that have some others."""
         conditions = " AND ".join(["status = 'ok'", *present(having)])
         selected = listed(columns) or "1"
-        return self.design.rows(
-            f"SELECT count(*) FROM (SELECT DISTINCT {selected} FROM runs WHERE {conditions})"
-        )[0][0]
+        sql = f"SELECT count(*) FROM (SELECT DISTINCT {selected} FROM runs WHERE {conditions})"
+        if sql not in self._counts:
+            [(self._counts[sql],)] = self.design.rows(sql)
+        return self._counts[sql]
 
     def widened(
         self, columns: Sequence[str], more: Sequence[str], most: int, having: Sequence[str] = ()
@@ -247,6 +251,27 @@ def with_undrawn(answer: Answer, panels: int) -> Answer:
     return replace(answer, notes=[*answer.notes, note]) if panels > MOST_PANELS else answer
 
 
+def thinning_notes(axes: Sequence[Thinned]) -> list[str]:
+    return [
+        f"the figures and the table hold {axis.kept:,} of the {axis.among:,} values of {name_of(axis.column)}, "
+        "evenly spread from the least to the greatest; `gridsweep measure DIR means` has all"
+        for axis in axes
+    ]
+
+
+def drawable(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Rows at equal steps, if there are more than can be drawn. `undrawn_points` says so."""
+    return rows.iloc[:: -(-len(rows) // most)]
+
+
+def undrawn_points(counts: Iterable[int], most: int) -> list[str]:
+    """A note, if `drawable` thins any of several sets of rows."""
+    if (longest := max(counts, default=0)) <= most:
+        return []
+    step = -(-longest // most)
+    return [f"the figures are thinned: of a series of {longest:,} points, one in {step:,} is drawn"]
+
+
 def present(columns: Sequence[str]) -> list[str]:
     return [f"{identifier(column)} IS NOT NULL" for column in columns]
 
@@ -261,16 +286,32 @@ def numbers(rows: pd.DataFrame, column: str) -> np.ndarray:
     return rows[column].to_numpy(float, na_value=np.nan)
 
 
-def keys_of(rows: pd.DataFrame, by: Sequence[str]) -> list[tuple[Any, ...]]:
-    return [tuple(map(plain, row)) for row in rows.reindex(columns=list(by)).astype(object).to_numpy()]
+def places_in(table: pd.DataFrame, rows: pd.DataFrame, by: Sequence[str]) -> Codes:
+    """For each of the rows, where the table has the same values, or −1. A column that is absent is null."""
+    codes = np.zeros((len(table) + len(rows), len(by)), np.int64)
+    for index, name in enumerate(by):
+        both = [each[name] if name in each else pd.Series(np.nan, each.index) for each in (table, rows)]
+        known = np.concatenate([values.notna() for values in both])
+        codes[~known, index] = LACKING
+        if typed := [values.dropna() for values in both if values.notna().any()]:
+            codes[known, index] = pd.factorize(pd.concat(typed))[0]
+    first, kinds = distinct(codes)
+    places = first[kinds[len(table) :]]
+    return np.where(places < len(table), places, -1)
+
+
+def is_like(table: pd.DataFrame, row: pd.Series, by: Sequence[str]) -> Mask:
+    """Which rows of the table have that row's values."""
+    return places_in(row.to_frame().T.infer_objects(), table, by) == 0
 
 
 def joined(table: pd.DataFrame, other: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
     """The table with another's estimate and its interval."""
-    places = {key: place for place, key in enumerate(keys_of(other, by))}
-    found = other.reset_index(drop=True).reindex([places.get(key, -1) for key in keys_of(table, by)])
+    places = places_in(other, table, by)
     ends = {value: value, f"{value}_low": "ci_low", f"{value}_high": "ci_high"}
-    return table.assign(**{name: numbers(found, column) for name, column in ends.items()})
+    return table.assign(
+        **{name: np.append(numbers(other, own), np.nan)[places] for name, own in ends.items()}
+    )
 
 
 def line_of(rows: pd.DataFrame, x: np.ndarray, y: str, label: str, style: int, **marks: Any) -> Line:

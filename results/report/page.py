@@ -24,7 +24,7 @@ def _data_url(panel: Panel) -> str:
 
 def _replicates(design: Design) -> str:
     """Such as "17 sites with 12 windows each"."""
-    text = counted(len(design.values(design.replicates[0])), design.replicate)
+    text = counted(design.count_of(design.replicates[0]), design.replicate)
     if not design.is_fleet:
         return text
     within = (
@@ -38,7 +38,7 @@ def _replicates(design: Design) -> str:
 
 
 def _intervals(design: Design) -> str:
-    if len(design.values(design.replicates[0])) < 2:
+    if design.count_of(design.replicates[0]) < 2:
         return f"There is one replicate, so most estimates have no interval; {design.more_replicates}."
     text = f"Ranges are 95% confidence intervals over the {design.replicate}s, each taken by itself."
     if design.is_one_period:

@@ -1,5 +1,6 @@
 """How the ranking's main differences, or a sole setting's cost, spread across a fleet's sites, and which lose."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,11 +9,11 @@ import pandas as pd
 
 from results.errors import ResultsError
 from results.figures.spread import spread
-from results.report.outline import Outline, keys_of, numbers
+from results.report.outline import Outline, is_like, numbers
 from results.report.section import Section
 from results.report.wording import capitalised, counted, decimals_for, in_words, name_of, number, setting_name
 from results.statistics.comparison import Comparison
-from results.statistics.design import CONTROLLER, SITE, Answer, plain
+from results.statistics.design import CONTROLLER, SITE, Answer
 from results.statistics.intervals import Array
 from results.statistics.means import HINDSIGHT, IDLE, per_replicate
 from results.statistics.measure_grid import MeasureGrid, load_measure_grid
@@ -107,10 +108,9 @@ def _differences(outline: Outline, grid: MeasureGrid, leader: pd.Series, rival: 
         compared = Comparison(design, grid, baseline, by, held)
     except ResultsError:
         return None
-    key, keys = tuple(plain(leader[name]) for name in by), keys_of(compared.labels, by)
-    if key not in keys:
+    if not (is_leader := is_like(compared.labels, leader, by)).any():
         return None
-    differences = compared.by_replicate(compared.differences)[keys.index(key)]
+    differences = compared.by_replicate(compared.differences)[is_leader.argmax()]
     return np.where(np.abs(differences) < _NOTHING, 0.0, differences)
 
 
@@ -120,17 +120,21 @@ def _amounts(outline: Outline, row: pd.Series) -> pd.Series:
     each = design.frame(
         per_replicate(design, {"amount": design.minimised.sql}, by, outline.conditions(by)).sql
     )
-    key = tuple(plain(row[name]) for name in by)
-    own = each[[other == key for other in keys_of(each, by)]].set_index(SITE)["amount"]
+    own = each[is_like(each, row, by)].set_index(SITE)["amount"]
     return own.sort_index().sort_values(ascending=False, kind="stable")
 
 
 def _range(subject: str, sites: list[str], values: Array) -> str:
     """The sites come in the order of their values, the highest first."""
     decimals = decimals_for(values, [np.abs(values).max()])
-    low, tenth, median, ninetieth, high = (
-        number(value, decimals) for value in np.quantile(values, [0, 0.1, 0.5, 0.9, 1])
-    )
+
+    def written(value: float) -> str:
+        """A site may lose by less than the others' last digit, which must not read as 0."""
+        if round(value, decimals) or abs(value) < _NOTHING:
+            return number(value, decimals)
+        return number(value, 1 - math.floor(math.log10(abs(value))))
+
+    low, tenth, median, ninetieth, high = map(written, np.quantile(values, [0, 0.1, 0.5, 0.9, 1]).tolist())
     everywhere = counted(len(sites), "site")
     if not values.any():
         return f"{subject} is 0 at each of {everywhere}"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from results.statistics.design import CONTROLLER, parsed, spelled
+from results.statistics.measure_grid import coded, distinct
 
 _NAMES = {
     "controller_kind": "controller",
@@ -118,27 +119,29 @@ def setting_names(
     Where that takes many columns, a row also leaves out the values that change nothing, such as a scale of 1,
     and among many rows those that most rows of its controller have.
     """
-    kept, distinct = list(columns), table[list(columns)].drop_duplicates()
+    kept, settings = list(columns), table[list(columns)].drop_duplicates()
     for column in sorted(columns, key=lambda name: (_KEPT_LONGEST.get(name, 0), -columns.index(name))):
         rest = [name for name in kept if name != column]
-        is_told = not (distinct[rest].duplicated().any() if rest else len(distinct) > 1)
+        is_told = not (settings[rest].duplicated().any() if rest else len(settings) > 1)
         if (
             is_told
             and column != CONTROLLER
-            and (column not in _ALWAYS_NAMED or distinct[column].nunique() < 2)
+            and (column not in _ALWAYS_NAMED or settings[column].nunique() < 2)
         ):
             kept = rest
     parts = len(set(kept) - {CONTROLLER})
     neutral = UNSCALED | {"forecast_calibration": "none"} if parts >= _MANY_PARTS else {}
     omissible = [name for name in kept if parts > _MANY_PARTS or name in (CONTROLLER, "forecast_source")]
-    usual = _usual_values(distinct[omissible]) if neutral and len(distinct) > _FEW_SETTINGS else {}
+    usual = _usual_values(settings[omissible]) if neutral and len(settings) > _FEW_SETTINGS else {}
+    rows = (table if places is None else table.iloc[list(places)])[kept]
+    first, kinds = distinct(coded(rows, kept)[0])
     names = []
-    for values in (table if places is None else table.iloc[list(places)])[kept].astype(object).to_numpy():
+    for values in rows.iloc[first].astype(object).to_numpy():
         row = {name: value for name, value in zip(kept, values, strict=True) if pd.notna(value)}
         kind = row.get(CONTROLLER, "")
         told = [name for name in row if row[name] != usual.get((kind, name), neutral.get(name))]
         names.append(setting_name(row, told or list(row)))
-    return names
+    return np.array(names, object)[kinds].tolist()
 
 
 def _usual_values(settings: pd.DataFrame) -> dict[tuple[str, str], Any]:

@@ -4,7 +4,7 @@ import copy
 import itertools
 import json
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from results.errors import ResultsError
+from results.statistics.memory import Fetched, bound_memory, fetched, frame_of
 from results.statistics.objective import OBJECTIVE, PLANT, Minimised
 from results.store.location import Location
 from results.store.manifest import read_manifest
@@ -24,6 +25,7 @@ from results.store.sql import identifier, listed, literal, nearest_column, reaso
 
 CONTROLLER, SITE = "controller_kind", "site_name"
 _MOST_LISTED = 12
+MANY_SETTINGS = 20_000
 _ROUNDING = 1e-9
 _UNREADABLE = (duckdb.IOException, duckdb.InvalidInputException, duckdb.Error)
 """The last is what a bucket's failure becomes. Its other kinds are faults of a query."""
@@ -86,10 +88,12 @@ class Design:
             raise ResultsError(f"{folder} cannot be read: {reason_of(error)}") from None
         if not self._membership.files["runs"]:
             raise ResultsError(f"no row of {folder} is known to belong to its study; run the study again")
+        bound_memory(self._connection)
         self.types: dict[str, str] = {row[0]: row[1] for row in self.rows("DESCRIBE runs")}
         self.currency: str | None = self.manifest.get("currency")
         self._keys = {key.replace(".", "_"): key for key in self.manifest["resolved"]}
         self._values: dict[str, list[Any]] = {}
+        self._counts: dict[str, int] = {}
         self._registered = itertools.count(1)
 
         declared = self.manifest["axes"]
@@ -110,7 +114,7 @@ class Design:
         ]
         self.site_columns: list[str] = list(dict.fromkeys([SITE, *fleet["columns"]])) if fleet else []
         """A fleet's `site_name`, and the keys that its table of sites sets. They are no axes."""
-        self.is_fleet = bool(fleet) and len(self.values(SITE)) > 1
+        self.is_fleet = bool(fleet) and self.count_of(SITE) > 1
         """Whether the replicates are sites."""
 
     @property
@@ -164,19 +168,19 @@ class Design:
             return "add windows under [sweep]" + ", or run a fleet of sites" * (not self.site_columns)
         return f"add {'windows' if self._windows else 'seeds or windows'} under [sweep]"
 
-    def _execute(self, statement: str) -> duckdb.DuckDBPyConnection:
+    def _execute(self, statement: str, fetch: Callable[[duckdb.DuckDBPyConnection], Fetched]) -> Fetched:
         try:
-            return self._connection.execute(statement)
+            return fetched(self._connection, statement, fetch)
         except duckdb.Error as error:
             if type(error) not in _UNREADABLE:
                 raise
             raise ResultsError(f"{self.folder} cannot be read: {reason_of(error)}") from None
 
     def rows(self, statement: str) -> list[tuple[Any, ...]]:
-        return self._execute(statement).fetchall()
+        return self._execute(statement, lambda answer: answer.fetchall())
 
     def frame(self, statement: str) -> pd.DataFrame:
-        return self._execute(statement).df()
+        return self._execute(statement, frame_of)
 
     def register(self, table: pd.DataFrame) -> str:
         """A name by which queries can read a table."""
@@ -195,6 +199,13 @@ class Design:
         return self.rows(
             "SELECT count(*) FILTER (status = 'ok'), count(*) FILTER (status <> 'ok') FROM runs"
         )[0]
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether it has more than `MANY_SETTINGS` runs for each replicate."""
+        replicates = f"SELECT count(DISTINCT hash({listed(self.replicates)})) FROM runs"
+        runs = sum(self.counts)
+        return runs > MANY_SETTINGS and runs > MANY_SETTINGS * self.rows(replicates)[0][0]
 
     @property
     def unfinished(self) -> int:
@@ -254,6 +265,12 @@ class Design:
                 found.sort(key=lambda value: places.get(value, len(written)))
             self._values[column] = found
         return self._values[column]
+
+    def count_of(self, column: str) -> int:
+        """How many `values` a column has, without fetching them."""
+        if column not in self._counts:
+            [(self._counts[column],)] = self.rows(f"SELECT count(DISTINCT {identifier(column)}) FROM runs")
+        return self._counts[column]
 
     def tied_to(self, columns: Sequence[str], candidates: Sequence[str]) -> list[str]:
         """The candidates that vary with the columns and in no other way, among the runs that have the columns."""

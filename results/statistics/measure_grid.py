@@ -19,11 +19,22 @@ LACKING = -1
 """The code of a null: the cell's components do not have the key."""
 
 
+def _packed(codes: Codes) -> Codes:
+    """One number for each row. The numbers are equal where the rows are, and in the same order."""
+    numbers, span = np.zeros(len(codes), np.int64), 1
+    for column in codes.T:
+        size = int(column.max(initial=0)) + 2
+        if span * size >= 2**63:
+            numbers, span = pd.factorize(numbers, sort=True)[0], len(codes)
+        numbers *= size
+        numbers += column + 1
+        span *= size
+    return numbers
+
+
 def distinct(codes: Codes) -> tuple[Codes, Codes]:
     """For each distinct row its first place, and for each row the number of its distinct row."""
-    numbers = np.zeros(len(codes), np.int64)
-    for column in codes.T:
-        numbers = pd.factorize(numbers * (column.max(initial=0) + 2) + column + 1)[0]
+    numbers = pd.factorize(_packed(codes))[0]
     first = np.zeros(numbers.max(initial=-1) + 1, np.int64)
     first[numbers[::-1]] = np.arange(len(numbers))[::-1]
     return first, numbers
@@ -31,9 +42,12 @@ def distinct(codes: Codes) -> tuple[Codes, Codes]:
 
 def numbered(codes: Codes) -> Codes:
     """For each row the number of its distinct row, in the order of their values and not of their places."""
-    first, numbers = distinct(codes)
-    order = np.lexsort(codes[first].T[::-1]) if codes.shape[1] else np.arange(len(first))
-    return np.argsort(order)[numbers]
+    return np.unique(_packed(codes), return_inverse=True)[1]
+
+
+def count_of(codes: Codes) -> int:
+    """How many distinct codes there are, of which none is `LACKING`."""
+    return np.count_nonzero(np.bincount(codes))
 
 
 def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
@@ -123,24 +137,33 @@ def load_measure_grid(
     where: Mapping[str, Any] | None = None,
     with_ids: bool = False,
     also: Mapping[str, str] | None = None,
+    conditions: Sequence[str] = (),
 ) -> MeasureGrid:
     """The metric is the column `value` of its runs, and `also` gives the SQL of further ones."""
-    name = design.expression(metric)
+    name, conditions = design.expression(metric), [*applying_to(where or {}), *conditions]
     further = "".join(f"  ({sql})::DOUBLE AS {column},\n" for column, sql in (also or {}).items())
     sql = (
         f"SELECT {listed(['run_id'] * with_ids + design.columns + design.replicates)},\n"
         f"  status <> 'ok' AS failed,\n{further}"
         f"  CASE WHEN status = 'ok' AND isfinite({name}) THEN {name}::DOUBLE END AS value\n"
-        "FROM runs" + ("\nWHERE " + " AND ".join(applying_to(where)) if where else "")
+        "FROM runs" + ("\nWHERE " + " AND ".join(conditions)) * bool(conditions)
     )
     return measure_grid_of(design.frame(sql), design.columns, design.replicates, sql)
+
+
+def coded(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[Codes, list[pd.Index]]:
+    """(rows, columns), and for each column the values that its codes stand for."""
+    codes, levels = np.empty((len(rows), len(columns)), np.int64, order="F"), []
+    for index, column in enumerate(columns):
+        codes[:, index], values = pd.factorize(rows[column], sort=True)
+        levels.append(values)
+    return codes, levels
 
 
 def measure_grid_of(
     runs: pd.DataFrame, columns: list[str], replicates: Sequence[str], sql: str = ""
 ) -> MeasureGrid:
-    coded = [pd.factorize(runs[column], sort=True) for column in columns]
-    codes = np.array([each for each, _ in coded], np.int64).reshape(len(coded), len(runs)).T
+    codes, levels = coded(runs, columns)
     first, cell = distinct(codes)
     single = np.zeros_like(cell)
     replicate, labels = pd.factorize(runs[replicates[0]], sort=True) if replicates else (single, pd.Index([]))
@@ -150,4 +173,4 @@ def measure_grid_of(
         within = slots - pd.Series(slots).groupby(replicate).transform("min").to_numpy()
     places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1)
     places[cell, replicate, within] = np.arange(len(runs))
-    return MeasureGrid(columns, [levels for _, levels in coded], codes[first], runs, places, labels, sql)
+    return MeasureGrid(columns, levels, codes[first], runs.drop(columns=columns), places, labels, sql)

@@ -42,7 +42,7 @@ def run_summary(design: Design) -> Answer:
         )
 
     for column in design.columns:
-        if len(design.values(column)) <= MOST_VALUES:
+        if design.count_of(column) <= MOST_VALUES:
             rows += [(column, *row) for row in means([column])]
     rows = rows or [("all", "", *row) for row in means([])]
     table = pd.DataFrame(rows, columns=["axis", "value", "runs", *measures], dtype=object)

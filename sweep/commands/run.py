@@ -14,21 +14,27 @@ if TYPE_CHECKING:
     from results.statistics.design import Design
 
 Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to write DIR/report.html.")]
+_MOST_RUNS_FOR_PAYBACK = 100_000
+"""The finding rests on every run, and beyond this would take longer than all the rest of the summary."""
 
 
 def _payback_lines(design: "Design") -> list[str]:
     """The report's finding, if it has just one, and where the rest is."""
     if not design.manifest.get("economics"):
         return []
-    from results.report.outline import Outline
-    from results.report.sections.payback import sections
     from results.statistics.measures.payback import why_no_saving
 
     if reason := why_no_saving(design):
         return [f"warning: there is no payback, as {reason}"]
+    rest = f"for the payback of each size and controller: gridsweep measure {design.folder} payback"
+    if sum(design.counts) > _MOST_RUNS_FOR_PAYBACK:
+        return ["payback: in a study as large as this, the report alone names the best size", rest]
+    from results.report.outline import Outline
+    from results.report.sections.payback import sections
+
     findings = [finding for section in sections(Outline(design)) for finding in section.findings]
     lines = [f"payback: {finding}" for finding in findings if len(findings) == 1]
-    return [*lines, f"for the payback of each size and controller: gridsweep measure {design.folder} payback"]
+    return [*lines, rest]
 
 
 def _summarise(folder: Location, told: list[str]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from results.figures.curves import Line, Scale, curves, is_wide, shared_limits
-from results.report.outline import MOST_LINES, Outline, groups, numbers
+from results.report.outline import MOST_LINES, Outline, drawable, groups, numbers, undrawn_points
 from results.report.section import Section
 from results.report.wording import counted, percent, setting_names
 from results.statistics.measures.risk import FALLBACK, PROMISED, guarantees
@@ -27,7 +27,8 @@ def sections(outline: Outline) -> Iterator[Section]:
     kinds, scales = ([name for name in names if name in outline.gridded] for names in (_KINDS, _SCALES))
     by_panel = outline.widened([], [*outline.plants, *kinds], _MOST_PANELS, [PROMISED])
     by_line = outline.widened([], scales, MOST_LINES, [PROMISED])[:1]
-    drawn = table.iloc[:: -(-len(table) // _MOST_POINTS)].sort_values(by_line, kind="stable")
+    answer.notes.extend(undrawn_points([len(table)], _MOST_POINTS))
+    drawn = drawable(table, _MOST_POINTS).sort_values(by_line, kind="stable")
     drawn = drawn.assign(line=setting_names(drawn, by_line), panel=setting_names(drawn, by_panel))
     styles = list(dict.fromkeys(drawn["line"]))
 

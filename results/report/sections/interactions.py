@@ -5,16 +5,20 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from results.figures.heat_map import heat_map
-from results.report.outline import MOST_PANELS, Outline, groups, with_undrawn
+from results.report.outline import MOST_PANELS, Outline, groups, thinning_notes, with_undrawn
 from results.report.section import Section
 from results.report.wording import capitalised, decimals_for, name_of, number, setting_names
 from results.statistics.design import spelled
 from results.statistics.means import means
+from results.statistics.thinning import conditions_of, thinned
 
 _MOST_MAPS = 2
 _FEWEST_VALUES = 3
+_MOST_VALUES = 100
+_SHORT_TICK = 7
 
 
 def sections(outline: Outline) -> Iterator[Section]:
@@ -24,7 +28,7 @@ def sections(outline: Outline) -> Iterator[Section]:
         for name in outline.gridded
         if design.is_numeric(name)
         and not outline.follows_site(name)
-        and len(design.values(name)) >= _FEWEST_VALUES
+        and design.count_of(name) >= _FEWEST_VALUES
     ]
     crossed = [
         pair
@@ -36,6 +40,15 @@ def sections(outline: Outline) -> Iterator[Section]:
         yield from _maps(outline, x, y)
 
 
+def _ticks(values: pd.Index) -> list[str]:
+    """A range's values have many digits, and would run into each other. They keep enough to be told apart."""
+    names = [spelled(value) for value in values]
+    if max(map(len, names)) <= _SHORT_TICK:
+        return names
+    rounded = ([spelled(float(f"{value:.{digits}g}")) for value in values] for digits in range(3, 12))
+    return next((short for short in rounded if len(set(short)) == len(short)), names)
+
+
 def _maps(outline: Outline, x: str, y: str) -> Iterator[Section]:
     design, partners = outline.design, outline.partners_for([x, y])
     tied = [name for column in (x, y) for name in design.tied_to([column], design.siblings(column))]
@@ -43,7 +56,9 @@ def _maps(outline: Outline, x: str, y: str) -> Iterator[Section]:
     by = [*by_panel, y, x]
     cost, label = outline.outcome(partners)
     values = outline.outcomes(partners) | {name: name for name in outline.risks}
-    answer = means(design, values, by, outline.conditions(by, (x, y)), partners)
+    long = thinned(design, (x, y), _MOST_VALUES)
+    answer = means(design, values, by, [*outline.conditions(by, (x, y)), *conditions_of(long)], partners)
+    answer.notes.extend(thinning_notes(long))
     maps = [
         (first["name"], rows)
         for first, rows in groups(answer.table.assign(name=setting_names(answer.table, by_panel)), by_panel)
@@ -55,8 +70,8 @@ def _maps(outline: Outline, x: str, y: str) -> Iterator[Section]:
         grid = rows.pivot(index=y, columns=x, values=measure).sort_index().sort_index(axis=1)
         is_share = outline.units.get(measure) == "share"
         cells = grid.to_numpy(float) * (100 if is_share else 1)
-        across = outline.label(x), [spelled(value) for value in grid.columns]
-        up = outline.label(y), [spelled(value) for value in grid.index]
+        across = outline.label(x), _ticks(grid.columns)
+        up = outline.label(y), _ticks(grid.index)
         written = partial(number, decimals=decimals_for(cells, [np.nanmax(abs(cells))]))
         title = words.partition(" (")[0] + f": {name}" * bool(name)
         panels.append(heat_map(title, cells, across, up, words + " (%)" * is_share, written))

@@ -13,11 +13,14 @@ from results.report.outline import (
     MOST_LINES,
     MOST_PANELS,
     Outline,
+    drawable,
     groups,
+    is_like,
     joined,
-    keys_of,
     line_of,
     numbers,
+    places_in,
+    undrawn_points,
     with_undrawn,
 )
 from results.report.section import Section
@@ -25,6 +28,7 @@ from results.report.wording import counted, estimate, in_words, name_of, number,
 from results.statistics.design import CONTROLLER, plain
 from results.statistics.economics import CAPACITY, SIZES, Economics
 from results.statistics.means import HINDSIGHT, IDLE
+from results.statistics.measure_grid import Mask
 from results.statistics.measures.payback import PRORATED, kept_apart, paybacks, prorated_cost, why_no_saving
 from results.statistics.measures.savings import saving_shares
 from results.statistics.notices import Scope
@@ -34,6 +38,7 @@ from results.statistics.objective import COST
 from results.store.sql import identifier, listed, literal
 
 _ENDS = ("", "_low", "_high")
+_MOST_POINTS = 5000
 _SERIES = {"forecast_load": "the load", "forecast_pv": "PV"}
 """Each may be forecast perfectly while the other is not."""
 
@@ -83,7 +88,8 @@ def sections(outline: Outline) -> Iterator[Section]:
         sees_future=_sees_future(outline, table, by),
     )
     situations = list(groups(whole, layout.situations))
-    panels = [_panel(outline, layout, rows) for _, rows in situations[:MOST_PANELS] if layout.sizes]
+    drawn = [_panel(outline, layout, rows) for _, rows in situations[:MOST_PANELS] if layout.sizes]
+    panels, notes = [panel for panel, _ in drawn], undrawn_points((count for _, count in drawn), _MOST_POINTS)
     findings = [
         outline.sentence(_finding(outline, layout, rows), by, first["situation"])
         for first, rows in situations[:MOST_PANELS]
@@ -95,7 +101,7 @@ def sections(outline: Outline) -> Iterator[Section]:
     caption = f"{_assumptions(Economics.of(design), outline.currency)} {picked}{outline.scope(by)}"
     if design.is_fleet:
         caption += " The figures are means over the sites, and the payback is all investment over all saving."
-    shown = with_undrawn(replace(answer, table=table), len(situations))
+    shown = with_undrawn(replace(answer, table=table, notes=[*answer.notes, *notes]), len(situations))
     yield Section("payback", "Payback", caption, shown, panels, findings, True, len(findings))
 
 
@@ -112,16 +118,14 @@ def _assumptions(economics: Economics, currency: str) -> str:
     )
 
 
-def _sees_future(outline: Outline, table: pd.DataFrame, by: Sequence[str]) -> list[bool]:
+def _sees_future(outline: Outline, table: pd.DataFrame, by: Sequence[str]) -> Mask:
     """A perfect forecast of one series counts only where it was swept against others."""
     tests = {CONTROLLER: f"== '{HINDSIGHT}'"} | FORESIGHT
     tests |= {name: "== 'perfect'" for name in _SERIES if name in outline.varied}
     seeing = " OR ".join(f"{name} {test}" for name, test in tests.items() if name in outline.design.types)
     conditions = " AND ".join([f"({seeing})", *outline.conditions(by)])
-    found = set(
-        keys_of(outline.design.frame(f"SELECT DISTINCT {listed(by)} FROM runs WHERE {conditions}"), by)
-    )
-    return [key in found for key in keys_of(table, by)]
+    found = outline.design.frame(f"SELECT DISTINCT {listed(by)} FROM runs WHERE {conditions}")
+    return places_in(found, table, by) >= 0
 
 
 def _best_first(rows: pd.DataFrame) -> pd.DataFrame:
@@ -130,21 +134,22 @@ def _best_first(rows: pd.DataFrame) -> pd.DataFrame:
     return ranked.sort_values(["is_none", "sees_future", "npv"], ascending=[True, True, False], kind="stable")
 
 
-def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> Panel:
-    """Where several powers go with one capacity, each point is the best of them."""
+def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> tuple[Panel, int]:
+    """With the length of its longest curve. Where several powers go with one capacity, a point is their best."""
     along = next((name for name in SIZES if name in rows and rows[name].nunique() > 1), layout.sizes[0])
     methods = _best_first(rows).drop_duplicates([CONTROLLER, "sees_future"])["method"]
     drawn = rows[rows["method"].isin(methods.head(MOST_LINES))].dropna(subset=along)
     styles = [kind for kind in outline.design.values(CONTROLLER) if kind != IDLE]
-    lines: list[Line] = []
+    lines, longest = list[Line](), 0
     for first, own in groups(drawn, ["method"]):
         points = _best_first(own).drop_duplicates(along).sort_values(along)
+        points, longest = drawable(points, _MOST_POINTS), max(longest, len(points))
         style = styles.index(first[CONTROLLER])
         is_taken = any(line.style == style for line in lines)
         style = len(styles) + len(lines) if is_taken else style
         lines.append(line_of(points, numbers(points, along), "npv", first["method"], style))
     situation = rows["situation"].iloc[0]
-    return curves(
+    panel = curves(
         f"Net present value by {name_of(along)}" + f": {situation}" * bool(situation),
         lines,
         scale_of(outline.label(along), numbers(drawn, along)),
@@ -152,6 +157,7 @@ def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> Panel:
         marks="points" if along in outline.sampled else "bands",
         level=0,
     )
+    return panel, longest
 
 
 def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
@@ -159,7 +165,7 @@ def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
     best = _best_first(rows).astype(object).iloc[0]
     sized = rows[(rows[CONTROLLER] == best[CONTROLLER]) & (rows["investment"] > 0)]
     without = rows[(rows["method"] == best["method"]) & (rows["investment"] == 0)]
-    is_sole = len(set(keys_of(sized, layout.batteries))) < 2
+    is_sole = all(sized[name].nunique(dropna=False) < 2 for name in layout.batteries)
     # A controller may save with no battery, as by the office's heating. That is not the battery's to claim.
     anyway = without[without["annual_saving"] > 0].sort_values("npv").tail(1)
     pays = best["npv"] > anyway["npv"].sum()
@@ -239,8 +245,7 @@ def _foresight(layout: _Layout, rows: pd.DataFrame, best: pd.Series) -> Iterator
     elif "captured" not in best:
         yield 'Add "hindsight" to the controllers to see what perfect foresight would save'
     elif pd.notna(best["captured"]) and best["annual_saving"] > 0:
-        battery = tuple(plain(best[name]) for name in layout.batteries)
-        same = rows[[key == battery for key in keys_of(rows, layout.batteries)]]
+        same = rows[is_like(rows, best, layout.batteries)]
         rivals = same[~same["sees_future"] & (same[CONTROLLER] != best[CONTROLLER]) & (same["captured"] > 0)]
         text = f"It keeps {_share(best)} of the saving that hindsight makes with that battery"
         for _, rival in _best_first(rivals).head(1).iterrows():

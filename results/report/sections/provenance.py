@@ -52,7 +52,7 @@ def precision(design: Design) -> Iterator[Section]:
             asked = f"the difference in {goal['metric']} from {setting_name(baseline, list(baseline))}"
             known = f"is known to ±{number(reach)}" if pd.notna(reach) else "has no interval"
             verdict = "within" if reach <= goal["half_width"] else "short of"
-            seeds = counted(len(design.values("seed")), "seed")
+            seeds = counted(design.count_of("seed"), "seed")
             finding = f"With {seeds}, {asked} {known}, {verdict} the ±{goal['half_width']:g} that was asked."
             if not reach:
                 finding = f"The seeds do not change {asked}, so they cannot tell how well it is known."

@@ -9,12 +9,23 @@ import pandas as pd
 from results.figures.curves import Line, Scale, curves, scale_of, shared_limits
 from results.figures.panel import Panel
 from results.report.effects import effects, telling
-from results.report.outline import MOST_LINES, MOST_PANELS, Outline, groups, line_of, numbers
+from results.report.outline import (
+    MOST_LINES,
+    MOST_PANELS,
+    Outline,
+    drawable,
+    groups,
+    line_of,
+    numbers,
+    thinning_notes,
+    undrawn_points,
+)
 from results.report.section import Section
 from results.report.wording import capitalised, name_of, setting_name, setting_names
 from results.statistics.design import CONTROLLER, Answer, spelled
 from results.statistics.means import Replicates, over_replicates, per_replicate
 from results.statistics.objective import COST
+from results.statistics.thinning import conditions_of, thinned
 from results.store.sql import identifier
 
 _USUAL_COMPANIONS = {
@@ -45,7 +56,7 @@ class _Response:
 def sections(outline: Outline) -> Iterator[Section]:
     design, drawn = outline.design, list[_Response]()
     for column in sorted(outline.varied, key=outline.importance, reverse=True):
-        is_drawable = design.is_numeric(column) or len(design.values(column)) <= _MOST_NAMES
+        is_drawable = design.is_numeric(column) or design.count_of(column) <= _MOST_NAMES
         if column.endswith("_kind") or outline.follows_site(column) or not is_drawable:
             continue
         tied = design.tied_to([column], outline.siblings([column]))
@@ -82,22 +93,27 @@ def _section(outline: Outline, response: _Response) -> Section | None:
     (y,), y_label = outline.outcome(partners)
 
     def each_replicate(
-        values: dict[str, str], by: Sequence[str], having: Sequence[str] = (column,)
+        values: dict[str, str],
+        by: Sequence[str],
+        having: Sequence[str] = (column,),
+        among: Sequence[str] = (),
     ) -> Replicates:
-        conditions = outline.conditions(by, having)
+        conditions = [*outline.conditions(by, having), *among]
         return per_replicate(design, values, by, conditions, partners, column)
 
     totals = outline.outcomes(()) | {name: identifier(name) for name in outline.parts}
     values = outline.outcomes(partners) | totals | {name: identifier(name) for name in outline.risks}
-    answer = over_replicates(design, each_replicate(values, by), list(values), by)
+    some = conditions_of(long := thinned(design, [column], _MOST_POINTS))
+    answer = over_replicates(design, each_replicate(values, by, among=some), list(values), by)
     curve = answer.table.groupby(by[:-1] or np.zeros(len(answer.table)), dropna=False)[column]
     if (table := answer.table[curve.transform("size") > 1]).empty:
         return None
 
     title, notes = f"{capitalised(outline.quantity)} by {name_of(column)}", answer.notes
+    notes = [*notes, *thinning_notes(long), *undrawn_points(curve.size(), _MOST_POINTS)]
     drawn = telling(outline, table, by[:-1], column)
     if design.is_numeric(column) and outline.siblings([column]):
-        whole = over_replicates(design, each_replicate(values, by, ()), list(values), by).table
+        whole = over_replicates(design, each_replicate(values, by, (), some), list(values), by).table
         flat = _akin(drawn, whole[whole[column].isna()], by[:-1])
         ends = [flat.assign(**{column: end}) for end in table[column].agg(["min", "max"])]
         table, drawn = (
@@ -181,7 +197,7 @@ def _panels(
     styles = {label: style for style, label in enumerate(dict.fromkeys([*order, *labels]))}
 
     def line(label: str, rows: pd.DataFrame) -> Line:
-        rows = rows.iloc[:: -(-len(rows) // _MOST_POINTS)]
+        rows = drawable(rows, _MOST_POINTS)
         places = [names.index(spelled(value)) for value in rows[column]] if names else numbers(rows, column)
         return line_of(rows, np.array(places), y, label, styles[label])
 

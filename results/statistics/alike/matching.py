@@ -19,7 +19,16 @@ from scipy.sparse import csr_array
 from results.statistics.alike import notes as words
 from results.statistics.design import CONTROLLER, SITE, Design
 from results.statistics.intervals import Array
-from results.statistics.measure_grid import LACKING, Codes, Mask, MeasureGrid, agreeing, distinct, numbered
+from results.statistics.measure_grid import (
+    LACKING,
+    Codes,
+    Mask,
+    MeasureGrid,
+    agreeing,
+    count_of,
+    distinct,
+    numbered,
+)
 
 _UNSET = -2
 """The code of a null that is a value like any other, as where one case sets no limit."""
@@ -52,18 +61,21 @@ def alike(
     by = sorted(by, key=lambda name: (name != SITE, name == last))
     shape, valid = valid.shape, valid.reshape(len(valid), -1 if len(valid) else 0)
     rows = numbered(codes[:, grid.indices(by)])
-    if len(np.unique(rows[valid.any(axis=1)])) < 2:
+    if count_of(rows[valid.any(axis=1)]) < 2:
         return Alike(valid.reshape(shape).astype(float), [])
     hidden, notes = _hidden(design, grid, codes, rows, by, valid)
+    if not hidden and count_of(rows) == len(rows) and _have_the_same_replicates(valid):
+        return Alike(valid.reshape(shape).astype(float), notes)
     settings = _settings(grid, codes, rows, by, hidden)
 
     for depth in range(least, max(len(by), least + 1)):
         parts = numbered(codes[:, grid.indices(by[:depth])])
         kept = _Matches(settings, rows, parts).common(valid)
-        if not len(bare := np.setdiff1d(rows[valid.any(axis=1)], rows[kept.any(axis=1)])):
+        is_bare = valid.any(axis=1) & (np.bincount(rows, kept.any(axis=1)) == 0)[rows]
+        if not is_bare.any():
             break
     apart = np.zeros(0, np.int64)
-    for part in np.unique(parts[np.isin(rows, bare)]):
+    for part in np.unique(parts[is_bare]):
         own = np.flatnonzero(parts == part)
         kept[own], strangers = _as_far_as_possible(settings[own], rows[own], valid[own])
         apart = np.append(apart, strangers)
@@ -78,6 +90,11 @@ def alike(
     return Alike(_weights(settings, rows, kept).reshape(shape), notes, depth == least and not len(apart))
 
 
+def _have_the_same_replicates(valid: Mask) -> bool:
+    """Of the cells that have any."""
+    return bool((valid[valid.any(axis=1)] == valid.any(axis=0)).all())
+
+
 def _hidden(
     design: Design, grid: MeasureGrid, codes: Codes, rows: Codes, by: Sequence[str], valid: Mask
 ) -> tuple[list[str], list[str]]:
@@ -88,10 +105,9 @@ def _hidden(
         shown = [name for name in axis.columns if name in by]
         values = codes[:, grid.columns.index(column)]
         having = values != LACKING
-        pairs = distinct(np.column_stack([rows, values])[having])[0]
-        if not shown or len(pairs) > len(np.unique(rows[having])):
+        if not shown or len(distinct(np.column_stack([rows, values])[having])[0]) > count_of(rows[having]):
             hidden += [column] * bool(having.any())
-        elif len(np.unique(values[having & valid.any(axis=1)])) > 1 and not (
+        elif count_of(values[having & valid.any(axis=1)]) > 1 and not (
             axis.sampled or _section(column) in map(_section, shown)
         ):
             confounded.append(column)
@@ -175,8 +191,8 @@ def _as_far_as_possible(settings: Codes, rows: Codes, valid: Mask) -> tuple[Mask
 
 def _weights(settings: Codes, rows: Codes, kept: Mask) -> Array:
     """Keys that few rows have are averaged first, so that two scenario counts on one plant do not double it."""
-    having = [len(np.unique(rows[(column != LACKING) & kept.any(axis=1)])) for column in settings.T]
-    tiers = sorted({len(np.unique(rows[kept.any(axis=1)])), *having}, reverse=True)
+    having = [count_of(rows[(column != LACKING) & kept.any(axis=1)]) for column in settings.T]
+    tiers = sorted({count_of(rows[kept.any(axis=1)]), *having}, reverse=True)
     weights, inner, present = kept.astype(float), np.arange(len(rows)), kept
     for least in reversed(tiers):
         _, outer = distinct(np.column_stack([rows, settings[:, np.array(having) >= least] - _UNSET]))

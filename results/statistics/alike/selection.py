@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from results.statistics.alike.balance import is_balanced
 from results.statistics.alike.matching import alike
 from results.statistics.design import CONTROLLER, Design
 from results.statistics.measure_grid import measure_grid_of
@@ -45,22 +46,13 @@ def select(
     columns = list(dict.fromkeys(name for name in [*design.columns, *by] if name in known))
     chosen = f"{source}\n  WHERE {' AND '.join(where) or 'true'}"
     plain = f"{source}\n  WHERE {' AND '.join([valid, *where])}"
-    if not by:
+    if not by or is_balanced(design, by, [name for name in columns if name not in by], chosen, valid):
         return Selection(plain, [])
 
-    # Where each setting has all replicates or none, it is enough to look at the settings.
-    replicates = listed(design.replicates)
-    settings = design.frame(
-        f"SELECT {listed(columns)}, count(*) FILTER ({valid}) AS runs,\n"
-        f"  bit_xor(hash({replicates})) FILTER ({valid}) AS replicates FROM {chosen} GROUP BY ALL"
-    )
-    having = settings["runs"].to_numpy() > 0
-    if len(settings.loc[having, ["runs", "replicates"]].drop_duplicates()) < 2:
-        grid = measure_grid_of(settings, columns, [])
-        found = alike(design, grid, grid.codes, grid.spread("runs", 0) > 0, by, last)
-        if np.array_equal(found.weights, grid.spread("runs", 0) > 0):
-            return Selection(plain, found.notes)
+    if (notes := _notes_if_all_count(design, by, columns, chosen, valid, last)) is not None:
+        return Selection(plain, notes)
 
+    replicates = listed(design.replicates)
     runs = design.frame(
         f"SELECT {key}, {listed(columns)}, {replicates}, coalesce({valid}, false) AS is_valid FROM {chosen}"
     )
@@ -84,3 +76,19 @@ def select(
         f"  FROM (FROM {plain})\n  LEFT JOIN {listing} USING ({key}))\n  WHERE run_weight > 0"
     )
     return Selection(weighted, found.notes, True)
+
+
+def _notes_if_all_count(
+    design: Design, by: Sequence[str], columns: list[str], source: str, valid: str, last: str
+) -> list[str] | None:
+    """Where each setting has all replicates or none, it is enough to look at the settings."""
+    settings = design.frame(
+        f"SELECT {listed(columns)}, count(*) FILTER ({valid}) AS runs,\n"
+        f"  bit_xor(hash({listed(design.replicates)})) FILTER ({valid}) AS replicates FROM {source} GROUP BY ALL"
+    )
+    having = settings["runs"].to_numpy() > 0
+    if len(settings.loc[having, ["runs", "replicates"]].drop_duplicates()) > 1:
+        return None
+    grid = measure_grid_of(settings, columns, [])
+    found = alike(design, grid, grid.codes, has_runs := grid.spread("runs", 0) > 0, by, last)
+    return found.notes if np.array_equal(found.weights, has_runs) else None

@@ -16,6 +16,8 @@ def frequent_fallbacks(design: Design, scope: Scope) -> Iterator[str]:
     """Each setting is judged by itself, as a mean over many would hide the few in which planning fails."""
     if "fallback_rate" not in design.types:
         return
+    if not design.rows(f"SELECT 1 FROM runs WHERE fallback_rate > {_LARGE_SHARE} LIMIT 1"):
+        return
     setting = listed(dict.fromkeys([CONTROLLER, *design.columns]))
     sql = _SQL.format(controller=CONTROLLER, large=_LARGE_SHARE, setting=setting, condition=scope.condition)
     for kind, often, settings, mean, most in design.rows(sql):

@@ -6,12 +6,14 @@ import pandas as pd
 
 from results.statistics.design import CONTROLLER, Design, equal_to
 from results.statistics.notices.scope import Scope
+from results.statistics.thinning import conditions_of, thinned
 from results.store.sql import identifier, listed
 
 _OUTCOMES = ("cost", "objective", "import_kwh", "final_stored_kwh", "violation_rate", "plan_violation_rate")
 """Not the forecast's scores: a wider forecast scores otherwise, yet may change no decision."""
 _COMPONENTS = (CONTROLLER, "plant_kind", "forecast_source")
 _ROUNDING = 1e-9
+_VALUES_TRIED = 12
 _SQL = """WITH chosen AS (SELECT *, row({moving}) AS axis_point FROM runs WHERE {condition}),
 along AS (SELECT {held}, count(*) AS points, {change} AS change FROM chosen GROUP BY ALL)
 SELECT * FROM (
@@ -22,9 +24,11 @@ WHERE points > 1 ORDER BY ALL"""
 
 def flat_axes(design: Design, scope: Scope) -> Iterator[str]:
     flat: dict[str, list[str]] = {}
-    # One replicate shows most axes to matter, at a fraction of the work.
+    # One replicate, and some values of each long axis, show most axes to matter at a fraction of the work.
     [values] = design.rows(f"SELECT {listed(design.replicates)} FROM runs ORDER BY ALL LIMIT 1")
     first = equal_to(dict(zip(design.replicates, values, strict=True)))
+    plain = [name for axis in design.axes if not set(axis.columns) & {*_COMPONENTS} for name in axis.columns]
+    first += [] if scope.where else conditions_of(thinned(design, plain, _VALUES_TRIED))
     for name, moving in _directions(design, {*scope.by, *scope.baseline}).items():
         tried = _verdicts(design, moving, [scope.condition, *first])
         if design.has_gaps or tried["is_flat"].any():
@@ -38,7 +42,7 @@ def _directions(design: Design, shown: set[str]) -> dict[str, list[str]]:
     """Each swept key with those that move with it. A sample's keys can only be judged together."""
     found: dict[str, list[str]] = {}
     for axis in design.axes:
-        varied = [column for column in axis.columns if column in shown and len(design.values(column)) > 1]
+        varied = [column for column in axis.columns if column in shown and design.count_of(column) > 1]
         for column in varied[:1] if axis.sampled else varied:
             moving = list(axis.columns)
             if not axis.sampled:

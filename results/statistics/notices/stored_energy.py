@@ -1,20 +1,22 @@
 """Differences in cost that rest on how full the battery ends, where `plant.battery.settle` is off."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from results.statistics.circumstances import circumstances
 from results.statistics.comparison import Comparison
-from results.statistics.design import CONTROLLER, Design
+from results.statistics.design import CONTROLLER, Design, applying_to
+from results.statistics.intervals import Array, mean_of
 from results.statistics.means import IDLE, means
 from results.statistics.measure_grid import load_measure_grid
 from results.statistics.notices.scope import Scope
 from results.statistics.objective import COST, OBJECTIVE
 from results.statistics.pairing import described
 from results.statistics.run_summary import MOST_VALUES
+from results.statistics.thinning import conditions_of, thinned
 from results.store.sql import identifier
 
 _LARGE_SHARE = 0.05
@@ -31,6 +33,13 @@ _ESTIMATED_FROM = {
 }
 
 
+class _Difference(NamedTuple):
+    own: Mapping[Any, Any]
+    other: Mapping[Any, Any]
+    amount: float
+    owed: float
+
+
 def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
     """Of the differences in which stored energy has a large share, it names the one in which it is worth most."""
     if scope.metric not in (None, COST, OBJECTIVE) or _SETTLE in scope.baseline:
@@ -40,18 +49,14 @@ def unsettled_energy(design: Design, scope: Scope) -> Iterator[str]:
     if not design.rows(f"SELECT 1 FROM runs WHERE {scope.condition} AND abs({owed}) > {_ROUNDING} LIMIT 1"):
         return
     about = "about " * _is_estimated(design)
-    for found in _differences(design, scope, owed):
-        large = found[found["owed"].abs() > np.maximum(_LARGE_SHARE * found["difference"].abs(), _ROUNDING)]
-        if len(large):
-            row = large.loc[large["owed"].abs().idxmax()]
-            yield (
-                f"with {_described(row['own'])}, the {quantity} is {_amount(design, row['difference'])} "
-                f"{'lower' if row['difference'] < 0 else 'higher'} than with {described(row['other'])}, but that "
-                f"leaves out the change in stored energy, which is worth {about}{_amount(design, row['owed'])} "
-                f"in favour of the {'latter' if row['owed'] > 0 else 'former'}; "
-                "set plant.battery.settle = true to count it"
-            )
-            return
+    if found := next(_differences(design, scope, owed), None):
+        yield (
+            f"with {_described(found.own)}, the {quantity} is {_amount(design, found.amount)} "
+            f"{'lower' if found.amount < 0 else 'higher'} than with {described(found.other)}, but that "
+            f"leaves out the change in stored energy, which is worth {about}{_amount(design, found.owed)} "
+            f"in favour of the {'latter' if found.owed > 0 else 'former'}; "
+            "set plant.battery.settle = true to count it"
+        )
 
 
 def _owed(design: Design, quantity: str) -> str:
@@ -87,48 +92,66 @@ def _estimate(design: Design) -> str:
     )
 
 
-def _differences(design: Design, scope: Scope, owed: str) -> Iterator[pd.DataFrame]:
-    """Those of a comparison. For a whole study, those to a baseline controller, and those along each axis."""
+def _differences(design: Design, scope: Scope, owed: str) -> Iterator[_Difference]:
+    """Those of a comparison. For a whole study, those to a baseline controller, and those along each axis.
+
+    A whole study that is large is judged at some values of each long axis.
+    """
     if scope.baseline:
-        yield _from_baseline(design, scope, scope.baseline, owed)
+        held = {name: scope.where[name] for name in _shared(design, scope.baseline) if name in scope.where}
+        yield from _from_baseline(design, scope, scope.baseline, owed, applying_to(held) * design.is_large)
         return
     if CONTROLLER in design.columns and len(kinds := design.values(CONTROLLER)) > 1:
-        yield _from_baseline(design, scope, {CONTROLLER: IDLE if IDLE in kinds else kinds[0]}, owed)
+        baseline = {CONTROLLER: IDLE if IDLE in kinds else kinds[0]}
+        some = conditions_of(thinned(design, _shared(design, baseline), MOST_VALUES))
+        yield from _from_baseline(design, scope, baseline, owed, some)
     passed_over = {_SETTLE, *circumstances(design)}
     for column in (name for name in design.columns if name not in passed_over):
-        yield _along(design, column, owed)
+        yield from _along(design, column, owed)
 
 
-def _from_baseline(design: Design, scope: Scope, baseline: Mapping[str, Any], owed: str) -> pd.DataFrame:
-    grid = load_measure_grid(design, scope.metric, also={"owed": owed})
+def _shared(design: Design, baseline: Mapping[str, Any]) -> list[str]:
+    """The columns in which a run agrees with its partner, so that choosing by them keeps pairs whole."""
+    return [name for axis in design.axes if not baseline.keys() & axis.columns for name in axis.columns]
+
+
+def _from_baseline(
+    design: Design, scope: Scope, baseline: Mapping[str, Any], owed: str, conditions: Sequence[str]
+) -> Iterator[_Difference]:
+    grid = load_measure_grid(design, scope.metric, also={"owed": owed}, conditions=conditions)
     compared = Comparison(
         design, grid, baseline, design.apart(scope.by, scope.metric, scope.where), scope.where
     )
-    labels = compared.labels.astype(object)
-    return pd.DataFrame(
-        {
-            "own": labels.to_dict("records") or [{}],
-            "other": [baseline] * len(labels),
-            "difference": compared.estimate(compared.differences)[0],
-            "owed": compared.estimate(compared.paired(grid.spread("owed", np.nan)))[0],
-        }
+    differences, amounts = (
+        mean_of(compared.by_replicate(each))
+        for each in (compared.differences, compared.paired(grid.spread("owed", np.nan)))
     )
+    for at in _largest(differences, amounts):
+        own = compared.labels.iloc[[at]].astype(object).iloc[0].to_dict()
+        yield _Difference(own, baseline, differences[at], amounts[at])
 
 
-def _along(design: Design, column: str, owed: str) -> pd.DataFrame:
+def _along(design: Design, column: str, owed: str) -> Iterator[_Difference]:
     """Between the means at any two values of an axis; of many values, some that are evenly spread."""
     values = {"value": design.expression(None), "owed": owed}
-    table = means(design, values, [column]).table.dropna(subset=column)
+    some = conditions_of(thinned(design, [column], MOST_VALUES - 1))
+    table = means(design, values, [column], some).table.dropna(subset=column)
     table = table.iloc[:: len(table) // MOST_VALUES + 1]
-    settings = np.array(table[[column]].to_dict("records"))
+    settings = table[[column]].to_dict("records")
     first, second = np.triu_indices(len(table), 1)
     totals = table[list(values)].to_numpy(float)
-    return pd.DataFrame(totals[second] - totals[first], columns=["difference", "owed"]).assign(
-        own=settings[second], other=settings[first]
-    )
+    differences, amounts = (totals[second] - totals[first]).T
+    for at in _largest(differences, amounts):
+        yield _Difference(settings[second[at]], settings[first[at]], differences[at], amounts[at])
 
 
-def _described(setting: Mapping[str, Any]) -> str:
+def _largest(differences: Array, owed: Array) -> list[int]:
+    """The place of the most that is owed, among the differences of which it is a large share; or none."""
+    is_large = np.abs(owed) > np.maximum(_LARGE_SHARE * np.abs(differences), _ROUNDING)
+    return [int(np.argmax(np.where(is_large, np.abs(owed), 0)))] if is_large.any() else []
+
+
+def _described(setting: Mapping[Any, Any]) -> str:
     return described({name: value for name, value in setting.items() if pd.notna(value)}) or "the other runs"
 
 

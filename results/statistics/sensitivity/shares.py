@@ -44,9 +44,11 @@ def sensitivity(design: Design, metric: str = "cost", where: Mapping[str, Any] |
             fitted = fit_expansion(
                 points.astype(float), np.moveaxis(expected, index, 0).reshape(len(points), -1)
             )
-            coefficients = np.moveaxis(np.tensordot(fitted.projection, coefficients, (1, index)), 0, index)
+            coefficients = np.moveaxis(fitted.coefficients(np.moveaxis(coefficients, index, 0)), 0, index)
             unexplained = fitted.unexplained
-            for column, terms, codes in zip(axis.columns, fitted.active.T, points.T, strict=True):
+            for column, terms, codes in zip(
+                axis.columns, np.transpose(fitted.terms) > 0, points.T, strict=True
+            ):
                 if np.ptp(codes):
                     active[design.key(column)] = terms.reshape(shape)
         else:
