@@ -17,6 +17,7 @@ from results.statistics.design import CONTROLLER, Answer, Axis, Design, applying
 from results.statistics.means import HINDSIGHT, IDLE, judged, unpartnered
 from results.statistics.measure_grid import LACKING, Codes, Mask, distinct
 from results.statistics.objective import COST, PLANT
+from results.statistics.sensitivity.full_grid import GridTooLargeError
 from results.statistics.sensitivity.shares import sensitivity
 from results.statistics.thinning import Thinned
 from results.store.sql import identifier, listed
@@ -196,6 +197,8 @@ class Outline:
     def shares(self) -> Answer | None:
         try:
             return sensitivity(self.design, self.pooled) if self.varied else None
+        except GridTooLargeError as error:
+            return Answer(pd.DataFrame(columns=["axis", "total"]), "", [str(error)])
         except ResultsError:
             return None
 
@@ -278,7 +281,8 @@ def present(columns: Sequence[str]) -> list[str]:
 
 def groups(table: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[pd.Series, pd.DataFrame]]:
     """The rows of each combination in the table's order, with the first of them."""
-    for _, rows in table.groupby(list(columns) or np.zeros(len(table)), dropna=False, sort=False):
+    whole = [(None, table)] * bool(len(table))  # grouping would copy it
+    for _, rows in table.groupby(list(columns), dropna=False, sort=False) if len(columns) else whole:
         yield rows.head(1).astype(object).iloc[0], rows
 
 

@@ -13,7 +13,9 @@ from results.statistics.design import Design, applying_to
 from results.statistics.intervals import Array
 from results.store.sql import listed
 
-Codes = NDArray[np.int64]
+Codes = NDArray[np.signedinteger[Any]]
+_CODE = np.int32
+"""A large study has many arrays of codes at once, so they take half the usual room."""
 Mask = NDArray[np.bool_]
 LACKING = -1
 """The code of a null: the cell's components do not have the key."""
@@ -34,15 +36,15 @@ def _packed(codes: Codes) -> Codes:
 
 def distinct(codes: Codes) -> tuple[Codes, Codes]:
     """For each distinct row its first place, and for each row the number of its distinct row."""
-    numbers = pd.factorize(_packed(codes))[0]
-    first = np.zeros(numbers.max(initial=-1) + 1, np.int64)
-    first[numbers[::-1]] = np.arange(len(numbers))[::-1]
+    numbers = pd.factorize(_packed(codes))[0].astype(_CODE)
+    first = np.zeros(numbers.max(initial=-1) + 1, _CODE)
+    first[numbers[::-1]] = np.arange(len(numbers), dtype=_CODE)[::-1]
     return first, numbers
 
 
 def numbered(codes: Codes) -> Codes:
     """For each row the number of its distinct row, in the order of their values and not of their places."""
-    return np.unique(_packed(codes), return_inverse=True)[1]
+    return np.unique(_packed(codes), return_inverse=True)[1].astype(_CODE)
 
 
 def count_of(codes: Codes) -> int:
@@ -57,25 +59,28 @@ def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:
     """
     first, numbers = distinct(np.vstack([left, right]))
     own, others = np.split(numbers, [len(left)])
-    sizes = np.bincount(others, minlength=len(first))
+    sizes = np.bincount(others, minlength=len(first)).astype(_CODE)
     counts = sizes[own]
     # Sorted by their number, the matches of a left row lie side by side, and end where that number ends.
-    shifts = np.repeat(sizes.cumsum()[own] - counts.cumsum(), counts)
-    places = np.argsort(others, kind="stable")[np.arange(len(shifts)) + shifts]
-    return np.repeat(np.arange(len(own)), counts), places
+    places = np.repeat(sizes.cumsum()[own] - counts.cumsum(), counts)
+    places += np.arange(len(places))
+    places = np.argsort(others, kind="stable").astype(_CODE)[places]
+    return np.repeat(np.arange(len(own), dtype=_CODE), counts), places
 
 
 def families(codes: Codes) -> list[tuple[NDArray[np.bool_], Codes]]:
     """Rows that have the same columns: which columns, and which rows. Those with the fewest come first."""
     having = codes != LACKING
-    first, numbers = distinct(having.astype(np.int64))
-    found = [(having[place], np.flatnonzero(numbers == number)) for number, place in enumerate(first)]
+    first, numbers = distinct(having.view(np.int8))
+    found = [
+        (having[place], np.flatnonzero(numbers == number).astype(_CODE)) for number, place in enumerate(first)
+    ]
     return sorted(found, key=lambda family: family[0].sum())
 
 
 def agreeing(left: Codes, right: Codes, among: Mask | bool = True) -> tuple[Codes, Codes]:
     """The places of all pairs of rows that are equal in the columns that both have, `among` those given."""
-    pairs = [np.zeros((2, 0), np.int64)]
+    pairs = [np.zeros((2, 0), _CODE)]
     for (has, own), (other_has, others) in product(families(left), families(right)):
         shared = has & other_has & among
         first, second = matching(left[own][:, shared], right[others][:, shared])
@@ -153,7 +158,7 @@ def load_measure_grid(
 
 def coded(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[Codes, list[pd.Index]]:
     """(rows, columns), and for each column the values that its codes stand for."""
-    codes, levels = np.empty((len(rows), len(columns)), np.int64, order="F"), []
+    codes, levels = np.empty((len(rows), len(columns)), _CODE, order="F"), []
     for index, column in enumerate(columns):
         codes[:, index], values = pd.factorize(rows[column], sort=True)
         levels.append(values)
@@ -171,6 +176,6 @@ def measure_grid_of(
     if len(replicates) > 1:  # counted within each replicate, as sites need not have the same windows
         slots = numbered(np.column_stack([pd.factorize(runs[name], sort=True)[0] for name in replicates]))
         within = slots - pd.Series(slots).groupby(replicate).transform("min").to_numpy()
-    places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1)
+    places = np.full((len(first), replicate.max(initial=0) + 1, within.max(initial=0) + 1), -1, _CODE)
     places[cell, replicate, within] = np.arange(len(runs))
     return MeasureGrid(columns, levels, codes[first], runs.drop(columns=columns), places, labels, sql)

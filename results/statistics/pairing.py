@@ -57,7 +57,7 @@ def pair_cells(
     # Two partners that the answer's columns could not tell apart are no partner.
     _, numbers = distinct(np.column_stack([left, codes]))
     sole = np.bincount(numbers)[numbers] == 1
-    alone = np.setdiff1d(others, left[sole])
+    alone = others[~np.isin(others, left[sole])]
     left, right = np.append(left[sole], alone), np.append(right[sole], np.full(len(alone), NO_PARTNER))
     codes = np.vstack([codes[sole], grid.codes[alone]])
 

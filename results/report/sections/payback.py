@@ -128,21 +128,25 @@ def _sees_future(outline: Outline, table: pd.DataFrame, by: Sequence[str]) -> Ma
     return places_in(found, table, by) >= 0
 
 
-def _best_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Batteries that do not see the future come before all else."""
-    ranked = rows.assign(is_none=rows["investment"] == 0)
-    return ranked.sort_values(["is_none", "sees_future", "npv"], ascending=[True, True, False], kind="stable")
+def _best(rows: pd.DataFrame, of_each: Sequence[str] = ()) -> pd.DataFrame:
+    """The best row, or that for each value of some columns, the best first.
+
+    Batteries that do not see the future come before all else.
+    """
+    order = np.lexsort((-numbers(rows, "npv"), rows["sees_future"], rows["investment"] == 0))
+    return rows.iloc[order[~rows[list(of_each)].iloc[order].duplicated()] if of_each else order[:1]]
 
 
 def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> tuple[Panel, int]:
     """With the length of its longest curve. Where several powers go with one capacity, a point is their best."""
     along = next((name for name in SIZES if name in rows and rows[name].nunique() > 1), layout.sizes[0])
-    methods = _best_first(rows).drop_duplicates([CONTROLLER, "sees_future"])["method"]
-    drawn = rows[rows["method"].isin(methods.head(MOST_LINES))].dropna(subset=along)
+    methods = _best(rows, [CONTROLLER, "sees_future"])["method"]
+    needed = [CONTROLLER, "method", "sees_future", along, "investment", *(f"npv{end}" for end in _ENDS)]
+    drawn = rows.loc[rows["method"].isin(methods.head(MOST_LINES)) & rows[along].notna(), needed]
     styles = [kind for kind in outline.design.values(CONTROLLER) if kind != IDLE]
     lines, longest = list[Line](), 0
     for first, own in groups(drawn, ["method"]):
-        points = _best_first(own).drop_duplicates(along).sort_values(along)
+        points = _best(own, [along]).sort_values(along)
         points, longest = drawable(points, _MOST_POINTS), max(longest, len(points))
         style = styles.index(first[CONTROLLER])
         is_taken = any(line.style == style for line in lines)
@@ -162,8 +166,8 @@ def _panel(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> tuple[Panel
 
 def _finding(outline: Outline, layout: _Layout, rows: pd.DataFrame) -> str:
     """`rows` are those of one situation."""
-    best = _best_first(rows).astype(object).iloc[0]
-    sized = rows[(rows[CONTROLLER] == best[CONTROLLER]) & (rows["investment"] > 0)]
+    best = _best(rows).astype(object).iloc[0]
+    sized = rows.loc[(rows[CONTROLLER] == best[CONTROLLER]) & (rows["investment"] > 0), layout.batteries]
     without = rows[(rows["method"] == best["method"]) & (rows["investment"] == 0)]
     is_sole = all(sized[name].nunique(dropna=False) < 2 for name in layout.batteries)
     # A controller may save with no battery, as by the office's heating. That is not the battery's to claim.
@@ -248,7 +252,7 @@ def _foresight(layout: _Layout, rows: pd.DataFrame, best: pd.Series) -> Iterator
         same = rows[is_like(rows, best, layout.batteries)]
         rivals = same[~same["sees_future"] & (same[CONTROLLER] != best[CONTROLLER]) & (same["captured"] > 0)]
         text = f"It keeps {_share(best)} of the saving that hindsight makes with that battery"
-        for _, rival in _best_first(rivals).head(1).iterrows():
+        for _, rival in _best(rivals).iterrows():
             text += f", and {rival['method']} keeps {_share(rival)}"
         yield text
 

@@ -18,6 +18,8 @@ _ALL = "all"
 
 
 def sections(outline: Outline) -> Iterator[Section]:
+    if outline.shares is not None and outline.shares.table.empty:
+        yield Section("sensitivity", "Which axes matter", "The shares are left out.", outline.shares)
     if outline.shares is None or len(outline.shares.table) < 2:
         return
     answers, design = {_ALL: outline.shares}, outline.design

@@ -148,10 +148,15 @@ class _Matches:
         self.rows, self.parts = rows, parts
         keyed = np.column_stack([parts, np.where(settings == _UNSET, settings.max(initial=0) + 1, settings)])
         first, self.setting = distinct(keyed)
-        linked, cell = agreeing(keyed[first], keyed)
+        if (keyed == LACKING).any():
+            linked, cell = agreeing(keyed[first], keyed)
+        else:
+            linked, cell = self.setting, np.arange(len(keyed), dtype=first.dtype)
         leading, meeting = distinct(np.column_stack([linked, rows[cell]]))
         self.in_row = _incidence(meeting, cell, (len(leading), len(rows)))
-        self.of_setting = _incidence(linked[leading], np.arange(len(leading)), (len(first), len(leading)))
+        self.of_setting = _incidence(
+            linked[leading], np.arange(len(leading), dtype=first.dtype), (len(first), len(leading))
+        )
 
     def common(self, valid: Mask) -> Mask:
         """The runs that have a match, itself matched, in every row of their part that has any run."""

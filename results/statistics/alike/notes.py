@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from results.statistics.design import Design, spelled
 from results.statistics.measure_grid import LACKING, Codes, Mask, MeasureGrid, distinct, numbered
@@ -38,7 +39,7 @@ def set_aside(
         directions.append((design.replicates[0], replicate[None], grid.replicates))
     for name, along, levels in directions:
         along = np.broadcast_to(along, valid.shape)
-        if len(lost := np.setdiff1d(along[untold], [LACKING, *np.unique(along[kept])])):
+        if len(lost := np.setdiff1d(along[untold], np.append(pd.unique(along[kept]), LACKING))):
             untold &= ~np.isin(along, lost)
             told.append(
                 f"{name} = {', '.join(map(spelled, levels[lost[:_MOST_NAMED]]))}{_and_more(len(lost))}"

@@ -49,20 +49,22 @@ def select(
     if not by or is_balanced(design, by, [name for name in columns if name not in by], chosen, valid):
         return Selection(plain, [])
 
-    if (notes := _notes_if_all_count(design, by, columns, chosen, valid, last)) is not None:
+    is_worth_trying = not (design.is_large and design.counts[1])
+    if (
+        is_worth_trying
+        and (notes := _notes_if_all_count(design, by, columns, chosen, valid, last)) is not None
+    ):
         return Selection(plain, notes)
 
     replicates = listed(design.replicates)
-    runs = design.frame(
-        f"SELECT {key}, {listed(columns)}, {replicates}, coalesce({valid}, false) AS is_valid FROM {chosen}"
-    )
-    grid = measure_grid_of(runs, columns, design.replicates)
+    sql = f"SELECT {key}, {listed(columns)}, {replicates}, coalesce({valid}, false) AS is_valid FROM {chosen}"
+    grid = measure_grid_of(design.frame(sql), columns, design.replicates)
     is_valid = grid.spread("is_valid", False)
     found = alike(design, grid, grid.codes, is_valid, by, last, noun)
     changed = is_valid & (found.weights != 1)
     if not changed.any():
         return Selection(plain, found.notes)
-    keys = runs[key].iloc[grid.places[changed]]
+    keys = grid.runs[key].iloc[grid.places[changed]]
     weights = pd.DataFrame({key: keys, "listed_weight": found.weights[changed]}).sort_values(key)
     if len(weights) > _MOST_WRITTEN:
         listing = f"{design.register(weights)} /* {len(weights):,} {noun}, too many to list */"

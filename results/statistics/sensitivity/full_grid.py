@@ -4,14 +4,22 @@ A cell that lacks an axis stands at all its points. So every controller has the 
 has, and an axis has no effect on a controller that lacks it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from results.errors import ResultsError
 from results.statistics.alike.matching import alike
 from results.statistics.design import Axis, Design, spelled
 from results.statistics.intervals import Array, mean_of
 from results.statistics.measure_grid import Codes, MeasureGrid, distinct, families, matching
+
+_MOST_VALUES = 5_000_000
+
+
+class GridTooLargeError(ResultsError):
+    """Controllers with long axes of their own make a product that is far larger than the study."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ def _points(codes: Codes, own: list[int]) -> Codes:
 def _spread(codes: Codes, points: Codes) -> tuple[Codes, Codes]:
     """Pairs of a row of codes and a point that it stands at: its own, or else all that it is a part of."""
     rows, places = matching(codes, points)
-    partial = np.setdiff1d(np.arange(len(codes)), rows)
+    partial = np.flatnonzero(np.bincount(rows, minlength=len(codes)) == 0)
     for has, family in families(codes[partial]):
         more_rows, more_places = matching(codes[partial[family]][:, has], points[:, has])
         rows, places = np.append(rows, partial[family][more_rows]), np.append(places, more_places)
@@ -56,15 +64,20 @@ def full_grid(design: Design, grid: MeasureGrid) -> FullGrid:
     # If no replicate has every setting, the gaps are filled in below.
     by_replicate = mean_of(np.where((matched.weights > 0) | (not matched.is_comparable), grid.values, np.nan))
     by_replicate = by_replicate[:, ~np.isnan(by_replicate).all(axis=0)]
-    sources, flat, axes, points = np.arange(len(grid.codes)), np.zeros(len(grid.codes), np.int64), [], []
-    for axis in design.axes:
-        own = grid.indices(axis.columns)
-        if len(found := _points(grid.codes, own)) > 1:
-            rows, places = _spread(grid.codes[sources][:, own], found)
-            sources, flat = sources[rows], flat[rows] * len(found) + places
-            axes.append(axis)
-            points.append(found)
+    every = {axis: _points(grid.codes, grid.indices(axis.columns)) for axis in design.axes}
+    axes = [axis for axis in every if len(every[axis]) > 1]
+    points = [every[axis] for axis in axes]
     shape = [len(each) for each in points]
+    size = math.prod(shape) * by_replicate.shape[1]
+    if design.is_large and size > max(_MOST_VALUES, 2 * len(grid.runs)):
+        raise GridTooLargeError(
+            f"the variance is shared out over the full product of the axes, which would have {size:,} values; "
+            "hold an axis at one value, as with `gridsweep measure DIR sensitivity --where controller_kind=mpc`"
+        )
+    sources, flat = np.arange(len(grid.codes)), np.zeros(len(grid.codes), np.int64)
+    for axis, found in zip(axes, points, strict=True):
+        rows, places = _spread(grid.codes[sources][:, grid.indices(axis.columns)], found)
+        sources, flat = sources[rows], flat[rows] * len(found) + places
     values = np.full((int(np.prod(shape)), by_replicate.shape[1]), np.nan)
     values[flat] = by_replicate[sources]
     values = values.reshape(*shape, by_replicate.shape[1])
