@@ -49,7 +49,7 @@ def numbered(codes: Codes) -> Codes:
 
 def count_of(codes: Codes) -> int:
     """How many distinct codes there are, of which none is `LACKING`."""
-    return np.count_nonzero(np.bincount(codes))
+    return int(np.count_nonzero(np.bincount(codes)))
 
 
 def matching(left: Codes, right: Codes) -> tuple[Codes, Codes]:

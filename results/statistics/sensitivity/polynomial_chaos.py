@@ -23,9 +23,9 @@ class _Polynomials:
     def __init__(self, values: Array) -> None:
         self._uniform = 2 * (pd.Series(values).rank().to_numpy() - 0.5) / len(values) - 1
         self.highest = min(_HIGHEST_DEGREE, len(np.unique(values)) - 1)
-        triangle = np.zeros((0, self.highest + 1))
+        triangle: np.ndarray = np.zeros((0, self.highest + 1))
         for rows in _blocks(len(values)):
-            triangle = np.linalg.qr(np.vstack([triangle, legvander(self._uniform[rows], self.highest)]), "r")
+            triangle = np.linalg.qr(np.vstack([triangle, legvander(self._uniform[rows], self.highest)])).R
         self._from_legendre = np.linalg.inv(triangle) * np.sqrt(len(values))
 
     def at(self, rows: np.ndarray | slice) -> Array:
@@ -49,7 +49,7 @@ class ChaosExpansion:
             basis = _basis([each.at(rows) for each in self.polynomials], self.terms)
             gram += basis.T @ basis
             moments += basis.T @ columns[rows]
-        return np.linalg.solve(gram, moments).reshape(-1, *values.shape[1:])
+        return np.linalg.solve(gram, moments).astype(float).reshape(-1, *values.shape[1:])
 
 
 def _blocks(points: int) -> Iterator[slice]:
