@@ -134,6 +134,9 @@ def _from_days(
     design: Design, grid: MeasureGrid, pairs: Pairs, weights: Array, groups: Codes, wanted: Any
 ) -> Array:
     """For the wanted groups, the half width from the differences in daily cost."""
+    [(longest,)] = design.rows(f"SELECT max({design.or_null('site_days')}) FROM runs")
+    if longest is not None and longest <= FEWEST_DAYS - 1:  # a great many short runs need not be read
+        return np.full(len(wanted), np.nan)
     days = design.frame(
         # The hour that a clock change adds to a period is no day of its own, and goes with the last.
         "SELECT run_id, least((epoch(time) - start)::BIGINT // 86400, days - 1) AS day, sum(cost) AS cost\n"
