@@ -11,7 +11,7 @@ import socket
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, chdir, contextmanager, suppress
+from contextlib import AbstractContextManager, chdir, contextmanager
 from typing import Any
 from unittest.mock import patch
 
@@ -20,6 +20,7 @@ import psutil
 from sweep.engine.executor import Executor
 from sweep.engine.interrupts import uninterrupted
 from sweep.engine.on_ray import janitor
+from sweep.engine.on_ray.address import live_head
 from sweep.engine.worker.setup import ONE_THREAD, WorkerSetup, import_path, release, set_environment
 from sweep.errors import StudyError
 
@@ -29,8 +30,6 @@ _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _LONGEST_TEMPORARY_FOLDER = 24
 """Ray adds some 70 characters, and the path of a Unix socket may have 103."""
 _LEAST_WORKER_BYTES = 200_000_000
-_KNOCK_SECONDS = 10.0
-_GRPC_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
 @contextmanager
@@ -103,6 +102,14 @@ def _explaining_failure() -> Iterator[None]:
         ) from error
 
 
+def _allowed_cores() -> int:
+    """Ray heeds a container's quota, but not the cores to which Slurm or taskset confines a process."""
+    from ray._private.utils import get_num_cpus
+
+    cores = get_num_cpus(override_docker_cpu_warning=True)
+    return min(cores, len(os.sched_getaffinity(0))) if sys.platform == "linux" else cores
+
+
 @contextmanager
 def local_ray(workers: int | None) -> Iterator[Executor]:
     """Start Ray with this many workers, or one for each core. No process of it outlives the block."""
@@ -128,7 +135,7 @@ def local_ray(workers: int | None) -> Iterator[Executor]:
                 _init(
                     folder,
                     address="local",
-                    num_cpus=workers,
+                    num_cpus=workers or _allowed_cores(),
                     num_gpus=0,
                     include_dashboard=False,
                     _temp_dir=folder,
@@ -153,53 +160,22 @@ def _shut_down(started: list[psutil.Process]) -> None:
     janitor.kill(family)
 
 
-def _knock(address: str) -> None:
-    """Refuse an address at once that Ray would go on trying for minutes."""
-    host, _, port = address.rpartition(":")
-    if "://" in address or not (host and port.isdecimal() and int(port) < 2**16):
-        raise StudyError(
-            f"--address {address}: give auto, or the head's HOST:PORT such as 10.0.0.1:6379, "
-            "and run gridsweep on a machine of the cluster"
-        )
-    try:
-        connection = socket.create_connection((host.strip("[]"), int(port)), _KNOCK_SECONDS)
-    except (OSError, UnicodeError) as error:
-        raise StudyError(
-            f"--address {address}: nothing answers there ({error}); check the address, and that the head is running"
-        ) from None
-    with connection, suppress(OSError):
-        connection.sendall(_GRPC_GREETING)
-        if connection.recv(5) == b"HTTP/":
-            raise StudyError(
-                f"--address {address}: a web server answers there, such as Ray's dashboard; "
-                "give the port of `ray start --head`, by default 6379"
-            )
-
-
-def _why_not_joined(error: Exception) -> str:
-    text = " ".join(str(error).split())
-    if "Could not find any running Ray instance" in text:
-        return "no Ray runs on this machine; start one with `ray start`, or drop --address to run locally"
-    return (
-        f"the cluster cannot be joined ({text}); "
-        "run gridsweep on one of its machines, with its token and its versions of Ray and Python"
-    )
-
-
 @contextmanager
 def joined_ray(address: str, most_tasks: int | None) -> Iterator[Executor]:
     """Join a running cluster from one of its machines. When the block ends, Ray ends the workers of this job."""
-    if address != "auto":
-        _knock(address)
     with _sparing_the_session(), _short_temporary_folder() as folder:
         with _environment(_QUIET):
+            head = live_head(address)
             import ray
         try:
             try:
                 with _environment(_QUIET), patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", True):
-                    _init(folder, address=address)
+                    _init(folder, address=head)
             except (ConnectionError, RuntimeError, ValueError) as error:
-                raise StudyError(f"--address {address}: {_why_not_joined(error)}") from None
+                raise StudyError(
+                    f"--address {address}: the cluster cannot be joined ({' '.join(str(error).split())}); "
+                    "run gridsweep on one of its machines, with its token and its versions of Ray and Python"
+                ) from None
             yield running_ray(most_tasks, borrowed=False)
         finally:
             with uninterrupted():
