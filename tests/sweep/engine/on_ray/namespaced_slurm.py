@@ -96,8 +96,8 @@ def processes_beside(known):
 
 def ending(job, project, daemons):
     wait_for(lambda: state_of(job) in ENDED, seconds=300)
-    with suppress(AssertionError):
-        wait_for(lambda: not processes_beside(daemons), seconds=20)
+    with suppress(AssertionError):  # a worker that Ray was just starting takes half a minute to give up
+        wait_for(lambda: time.sleep(0.5) or not processes_beside(daemons), seconds=120)
     return {
         "state": state_of(job),
         "said": (project / f"slurm-{job}.out").read_text(),
