@@ -43,9 +43,13 @@ def _environment(values: Mapping[str, str | None]) -> Iterator[None]:
 
 
 def _sparing_the_session() -> AbstractContextManager[None]:
-    """Ray would leave its debugger in place of the caller's, and ask a notebook for widgets that we never show."""
+    """Ray would leave its debugger in place of the caller's, and ask a notebook for widgets that we never show.
+
+    When a study stops on an error, Ray would also print that error again for each task that was still in flight.
+    """
     logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
-    return _environment({name: os.environ.get(name) for name in ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE")})
+    kept = {name: os.environ.get(name) for name in ("PYTHONBREAKPOINT", "RAY_CLIENT_MODE")}
+    return _environment(kept | {"RAY_IGNORE_UNHANDLED_ERRORS": "1"})
 
 
 @contextmanager

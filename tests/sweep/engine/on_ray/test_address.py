@@ -86,5 +86,6 @@ def test_a_frozen_head_is_refused(project, monkeypatch):
 
 def test_a_head_with_tls_need_not_answer_a_plain_greeting(monkeypatch):
     monkeypatch.setenv("RAY_USE_TLS", "1")
-    with answering(b"") as own:
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        own = f"127.0.0.1:{silent.getsockname()[1]}"
         assert address.live_head(own) == own
