@@ -10,7 +10,6 @@ import secrets
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -96,13 +95,14 @@ def processes_beside(known):
 
 def ending(job, project, daemons):
     wait_for(lambda: state_of(job) in ENDED, seconds=300)
-    with suppress(AssertionError):  # a worker that Ray was just starting takes half a minute to give up
-        wait_for(lambda: time.sleep(0.5) or not processes_beside(daemons), seconds=120)
+    deadline = time.monotonic() + 120  # a worker that Ray was just starting takes half a minute to give up
+    while (left := processes_beside(daemons)) and time.monotonic() < deadline:
+        time.sleep(0.5)
     return {
         "state": state_of(job),
         "said": (project / f"slurm-{job}.out").read_text(),
         "saved": saved(project / "out"),
-        "left": processes_beside(daemons),
+        "left": left,
     }
 
 

@@ -51,8 +51,7 @@ def test_slurms_time_limit_interrupts_the_script_and_a_second_job_resumes(projec
     assert first["state"] == "TIMEOUT" and 0 < first["saved"] < RUNS, first["said"]
     assert "the same command resumes" in first["said"], first["said"]
     assert second["state"] == "COMPLETED", second["said"]
-    begun = project.begun()
-    assert begun.total() == RUNS - first["saved"], (first["saved"], len(begun), begun.most_common(5))
+    assert len(project.begun()) == RUNS - first["saved"], "the second job begins no run that was saved"
     assert first["left"] == second["left"] == []
     assert nodes_that_worked(project) == nodes
     assert_as_local(project)
