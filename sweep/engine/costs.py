@@ -51,6 +51,7 @@ class Costs:
         self._planned = np.bincount(kinds, minlength=len(self._alike.counts))
         self._count, self._seconds = 0, 0.0
         self._warm: tuple[float, Array] | None = None
+        """When a run of each kind was back, so that starting and compiling were over; and the runs done by then."""
 
     @property
     def mean_seconds(self) -> float:
@@ -61,15 +62,13 @@ class Costs:
         self._seconds += float(seconds.sum())
         for means in (self._alike, self._same):
             means.add(self._case_of[runs], seconds)
+        if not self._warm and self._alike.counts[self._planned > 0].all():
+            self._warm = time.monotonic(), self._alike.counts.copy()
 
     def expected(self, runs: Rows, if_unknown: float) -> Array:
         """By the very same controller, or failing that the same kind."""
         cases = self._case_of[runs]
         return self._same.of(cases, self._alike.of(cases, if_unknown))
-
-    def start_the_clock(self) -> None:
-        """To be called once starting and compiling are over. Later calls change nothing."""
-        self._warm = self._warm or (time.monotonic(), self._alike.counts.copy())
 
     def pace(self) -> Pace | None:
         """None for as long as it would be a guess. Runs weigh what their kind costs, as the cheap may go first."""

@@ -215,8 +215,6 @@ class Scheduler:
         self.recorder.add(runs, outcomes)
         self.trial_runs.heard(runs, errors)
         self.costs.measured(runs, np.fmax(outcomes.totals["run_seconds"].to_numpy(zero_copy_only=False), 0.0))
-        if not self.trial_runs.awaited:
-            self.costs.start_the_clock()
         for block in blocks:
             self._controllers_heard.add(self._controller_of(block))
             self.graph.release(block)

@@ -26,6 +26,8 @@ class UnequalTerms(NamedTuple):
 
 
 def unequal_terms(cases: list[Case]) -> list[UnequalTerms]:
+    if len({(case.controller.name, case.forecast and case.forecast.source.name) for case in cases}) == 1:
+        return []
     informed = _informed(cases)
     found: dict[str, UnequalTerms] = {}
     for group in _rivals(cases):

@@ -85,13 +85,12 @@ def test_the_time_left_is_absent_until_it_can_be_told_and_allows_for_dear_runs_t
     known = costs.Costs(runs, np.arange(2000))
 
     def finish(some, seconds):
-        known.measured(some, np.full(len(some), seconds))
         clock.now += len(some) * seconds
+        known.measured(some, np.full(len(some), seconds))
 
     finish(cheap[:1], 20.0)  # the first of each kind loads its code
     finish(dear[:1], 30.0)
     assert known.pace() is None
-    known.start_the_clock()
     finish(cheap[1:500], 0.01)
     assert known.pace() is None  # one run says nothing of what the dear ones cost
     finish(dear[1:3], 0.1)
