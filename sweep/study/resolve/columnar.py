@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Annotated, Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -16,6 +17,8 @@ _ONLY_IN_RUNS = {"decide", "start", "step", "accounts"}
 """Methods that planning never calls."""
 _IN_EVERY_CLASS = {"__hash__", "__signature__", "__weakref__", "__dict__"}
 """Python and pydantic write these."""
+_READ_IF_THERE = {"horizon", "scenarios"}
+"""Planning reads them of any controller, though its parent may have neither."""
 
 
 def plans_as_built_in(model: type[BaseModel]) -> bool:
@@ -25,8 +28,9 @@ def plans_as_built_in(model: type[BaseModel]) -> bool:
     parent: Any = built_in_parent(model)
     own = [item for base in model.__mro__ if base not in parent.__mro__ for item in vars(base).items()]
     overrides = any(
-        hasattr(value, "__get__") and hasattr(parent, name) and name not in _ONLY_IN_RUNS | _IN_EVERY_CLASS
+        hasattr(parent, name) or name in _READ_IF_THERE
         for name, value in own
+        if hasattr(value, "__get__") and name not in _ONLY_IN_RUNS | _IN_EVERY_CLASS
     )
     return not (
         overrides
@@ -44,14 +48,26 @@ def _validators(model: type[BaseModel]) -> set[str]:
 
 
 def _is_inert(field: FieldInfo, inherited: FieldInfo | None) -> bool:
-    """Whether a user's field runs no code of theirs, which might look at the other keys."""
-    tables = [part_class(field), type(field.default) if isinstance(field.default, BaseModel) else None]
-    is_as_inherited = inherited is not None and field.metadata == inherited.metadata
-    return (
-        (is_as_inherited or _has_only_bounds(field))
-        and not field.default_factory_takes_validated_data
-        and all(is_built_in(table) for table in tables if table)
-    )
+    """Whether all rows can share a user's field.
+
+    It must run no code of theirs, which might look at the other keys, and hold nothing that a run could change.
+    """
+    is_as_inherited = inherited is not None and _declared(field) == _declared(inherited)
+    is_plain = _has_only_bounds(field) and _is_plain(field.annotation) and field.default_factory is None
+    has_own_table = isinstance(field.default, BaseModel) and not is_built_in(type(field.default))
+    return (is_as_inherited or is_plain) and not has_own_table
+
+
+def _declared(field: FieldInfo) -> tuple[Any, ...]:
+    return field.annotation, field.metadata, field.default_factory
+
+
+def _is_plain(annotation: Any) -> bool:
+    if (origin := get_origin(annotation)) in (Union, UnionType, tuple):
+        return all(map(_is_plain, get_args(annotation)))
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return is_built_in(annotation)
+    return origin is Literal or annotation in (bool, int, float, str, NoneType, ...)
 
 
 def _has_only_bounds(field: FieldInfo) -> bool:

@@ -3,13 +3,14 @@
 import operator
 import random
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, field_validator, model_validator
 
 import sweep
 from controllers import Controller, Unsuitable
@@ -190,12 +191,19 @@ class Typed(Storage):
         return self
 
 
+class Farsighted(Share):
+    @cached_property
+    def horizon(self):
+        return "6h" if self.share < 0.2 else "12h"
+
+
 @pytest.mark.parametrize(
     ("keys", "cases"),
     [
         ({"controller.kind": Share}, 1),
         ({"controller.kind": Picky}, 3),
         ({"controller.kind": Rounding}, 4),
+        ({"controller.kind": Farsighted}, 6),
         ({"controller.kind": Share, "plant.kind": Typed}, 2),
     ],
 )
@@ -206,6 +214,38 @@ def test_a_users_class_that_takes_part_in_planning_gets_plain_numbers(one_by_one
     assert all_that_planning_tells(study) == one_by_one(all_that_planning_tells, study)
     runs = sweep.run(study, tmp_path, workers=0).sql("FROM runs WHERE plant_battery_capacity_kwh = 5")
     assert runs.cost.nunique() == len(runs) > 1
+
+
+class Counting(Controller):
+    share: float = 0.5
+    steps_seen: list[int] = []  # noqa: RUF012
+
+    def decide(self, seen):
+        self.steps_seen.append(seen.step)
+        return Decision(battery_kw=self.share * (len(self.steps_seen) <= 2))
+
+
+def test_settings_do_not_share_a_list_that_their_runs_change(tmp_path):
+    study = {"site": SITE, "controller.kind": Counting, "sweep": {"controller.share": [0.1, 0.2, 0.3]}}
+    found = sweep.run(study, tmp_path, workers=0, overrides={"output.steps": True})
+    given = found.sql("SELECT sum(battery_kw) AS kw FROM steps GROUP BY run_id ORDER BY kw")
+    assert list(given.kw) == pytest.approx([0.2, 0.4, 0.6])
+
+
+def _above_the_share(most, others):
+    if most < others.data["share"]:
+        raise ValueError("it is below the share")
+    return most
+
+
+class Bounded(Share):
+    most: Annotated[float, AfterValidator(_above_the_share)] | None = None
+
+
+def test_a_validator_within_a_type_sees_every_setting():
+    study = {"site": SITE, "controller.kind": Bounded, "controller.most": 0.25}
+    with pytest.raises(StudyError, match=r"controller\.most: it is below the share"):
+        plan_of(study | {"sweep": {"controller.share": [0.1, 0.2, 0.3]}}, None)
 
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
