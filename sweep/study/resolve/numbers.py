@@ -1,7 +1,7 @@
 """Checking many settings at once, with code that was written for one.
 
-A `Numbers` stands for the value of a swept key in all of those settings. It takes part in arithmetic and
-comparisons, and where the code needs one answer, as in an `if`, it gives one only if all settings agree.
+A `Numbers` stands for the value of a swept key in all of those settings. It takes part in arithmetic, and
+where the code needs one answer, as in a comparison, it gives one only if all settings agree.
 Otherwise the settings are divided by their answers, and each group starts again. So the outcome is what each
 setting would have had alone, and the cost follows the number of ways through the code.
 """
@@ -33,7 +33,8 @@ def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> 
             return operation(other, self.agreed()) if reflected else operation(self.agreed(), other)
         operands = self.values, other.values if isinstance(other, Numbers) else other
         with np.errstate(all="raise"):  # Python's own floats then show what happens
-            return numbers_of(operation(*reversed(operands)) if reflected else operation(*operands))
+            result = operation(*reversed(operands)) if reflected else operation(*operands)
+        return Numbers(result).agreed() if result.dtype == bool else numbers_of(result)
 
     return method
 
@@ -57,7 +58,7 @@ class Numbers:
         return self.values.item(0)
 
     def __bool__(self) -> bool:
-        return bool(Numbers(self.values != 0).agreed())
+        return bool(self != 0)
 
     def __neg__(self) -> "Numbers":
         return Numbers(-self.values)

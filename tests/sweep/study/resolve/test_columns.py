@@ -248,6 +248,12 @@ def test_a_validator_within_a_type_sees_every_setting():
         plan_of(study | {"sweep": {"controller.share": [0.1, 0.2, 0.3]}}, None)
 
 
+def test_comparisons_count_as_pythons_do():
+    columns = {"x": np.array([3.0, 1.0, 3.0]), "y": np.array([1.0, 3.0, 3.0])}
+    counted = by_outcome(lambda numbers: float((numbers["x"] > 2) + (numbers["y"] > 2)), columns)
+    assert {row: count for rows, count in counted for row in rows} == {0: 1, 1: 1, 2: 2}
+
+
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 
 
