@@ -38,14 +38,14 @@ def unequal_terms(cases: list[Case]) -> list[UnequalTerms]:
 
 
 def _rivals(cases: list[Case]) -> Iterator[list[Case]]:
-    """The cases that have a site and a plant in common."""
+    """The cases that have a site and a plant in common, in the study's order, as notices name them in it."""
     sites: dict[str, dict[Part[Any], list[Case]]] = defaultdict(lambda: defaultdict(list))
     for case in cases:
         sites[case.site.key][case.plant].append(case)
-    sharing = cache(_sharing_a_row)
+    sharing, places = cache(_sharing_a_row), {case: place for place, case in enumerate(cases)}
     for by_plant in sites.values():
         for plants in sharing(tuple(by_plant)):
-            yield [case for plant in plants for case in by_plant[plant]]
+            yield sorted((case for plant in plants for case in by_plant[plant]), key=places.__getitem__)
 
 
 def _sharing_a_row(plants: tuple[Part[Any], ...]) -> list[list[Part[Any]]]:

@@ -254,6 +254,19 @@ def test_comparisons_count_as_pythons_do():
     assert {row: count for rows, count in counted for row in rows} == {0: 1, 1: 1, 2: 2}
 
 
+def test_a_notice_is_given_once_however_the_checks_divide_the_settings(one_by_one):
+    axes = {
+        "controller.kind": ["greedy", "sdp", "scenario_mpc"],
+        "design": [
+            {"plant.battery.capacity_kwh": [7.2, 1]},
+            {"plant.battery.charge_efficiency": [0.5, 0.96]},
+        ],
+        "plant.battery.wear_per_kwh": [0.05, 0, 3],
+    }
+    study = {"site": SITE, "plant.kind": "villa", "sweep": axes}
+    assert plan_of(study, None).notices() == one_by_one(plan_of, study, None).notices()
+
+
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 
 
