@@ -40,11 +40,18 @@ def tariff_notices(cases: list[Case]) -> Iterator[str]:
                     f"site.{name} is in {stated}, but plant.tariff.currency is {tariff.currency}, and nothing is "
                     f"converted; give the exchange rate as site.{name}.scale"
                 )
-        if "plant.grid.curtail_at_negative_price" not in case.plant.used and _exports_at_a_loss(case):
-            yield (
-                "the sell price is negative at times, and PV is then exported at a loss, which makes a battery "
-                "seem worth more; set plant.grid.curtail_at_negative_price to true, or to false if that is meant"
-            )
+    if any(map(_exports_at_a_loss, distinct_tariffs(filter(_exports_at_any_price, cases)))):
+        yield (
+            "the sell price is negative at times, and PV is then exported at a loss, which makes a battery "
+            "seem worth more; set plant.grid.curtail_at_negative_price to true, or to false if that is meant"
+        )
+
+
+def _exports_at_any_price(case: Case) -> bool:
+    """In any of its rows, and without the study having said so."""
+    plant = case.plant
+    may_export = "plant.grid.export_limit_kw" in plant.columns or plant.parameters.grid.export_limit_kw != 0
+    return may_export and "plant.grid.curtail_at_negative_price" not in plant.used
 
 
 def _exports_at_a_loss(case: Case) -> bool:
@@ -52,6 +59,6 @@ def _exports_at_a_loss(case: Case) -> bool:
     plant, site = case.plant.parameters, case.site
     follows_buy_price = plant.tariff.sell is None and plant.tariff.sell_ratio
     name = "buy_price" if follows_buy_price and "sell_price" not in site.digests else "sell_price"
-    if name not in site.digests or plant.grid.export_limit_kw == 0:
+    if name not in site.digests:
         return False
     return bool((site.measurements.series[name][site.timeline.history :] < 0).any())

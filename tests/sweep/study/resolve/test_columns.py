@@ -248,6 +248,14 @@ def test_a_validator_within_a_type_sees_every_setting():
         plan_of(study | {"sweep": {"controller.share": [0.1, 0.2, 0.3]}}, None)
 
 
+@pytest.mark.parametrize(("limits", "is_told"), [([0, 4], True), ([4, 0], True), ([0], False)])
+def test_exports_at_a_loss_are_told_if_any_setting_may_export(limits, is_told):
+    times = pd.date_range("2024-06-01", periods=48, freq="h", tz="UTC")
+    site = {"load": pd.Series(1.0, times), "sell_price": pd.Series(-0.1, times), "days": 1}
+    study = {"site": site, "controller.kind": "greedy", "sweep": {"plant.grid.export_limit_kw": limits}}
+    assert any("exported at a loss" in each for each in plan_of(study, None).notices()) == is_told
+
+
 def test_comparisons_count_as_pythons_do():
     columns = {"x": np.array([3.0, 1.0, 3.0]), "y": np.array([1.0, 3.0, 3.0])}
     counted = by_outcome(lambda numbers: float((numbers["x"] > 2) + (numbers["y"] > 2)), columns)
