@@ -112,20 +112,28 @@ class Schemas:
         self.runs = pa.schema(
             [run_id, *outcome, seed, *self.parameters.values(), *_measures(self.measures), forecast_id]
         )
-        if twice := [name for name in self.runs.names if self.runs.names.count(name) > 1]:
+        if twice := _given_twice(self.runs):
             raise StudyError(
-                f"{plan.study.origin}: two keys or measures would share the column {twice[0]}; rename one"
+                f"{plan.study.origin}: two keys or measures would share the column {twice}; rename one"
             )
 
         trajectory = _measures(_merged(plant.step_columns for plant in plants))
         self.steps = pa.schema([run_id, _field("time", pa.timestamp("us", "UTC")), *trajectory])
         self.examples = pa.schema([*self.steps, *_measures(example_columns.UNITS)])
+        if twice := _given_twice(self.examples):
+            raise StudyError(
+                f"{plan.study.origin}: a plant's step column {twice} is one of Gridsweep's own; rename it"
+            )
 
         self.variant = {
             key: field for key, field in self.parameters.items() if key.startswith(("site.", "forecast."))
         }
         scores = [_field(name, kind, unit) for name, (kind, unit) in scorecard.COLUMNS.items()]
         self.forecast_scores = pa.schema([forecast_id, seed, *self.variant.values(), *scores])
+
+
+def _given_twice(schema: pa.Schema) -> str | None:
+    return next((name for name in schema.names if schema.names.count(name) > 1), None)
 
 
 def _merged(tables: Iterable[Mapping[str, str]]) -> dict[str, str]:

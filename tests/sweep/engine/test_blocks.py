@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 import sweep
+from plants import Storage
 from sweep.api import plan_of
 from sweep.engine import batching, costs
 from sweep.engine.executor import InProcess
 from sweep.engine.saving import recorder
 from sweep.engine.worker.tables import Outcomes
+from sweep.errors import StudyError
 
 
 def sizes(count, **more):
@@ -63,6 +65,15 @@ def test_trajectories_come_back_and_are_written_in_bounded_portions(tmp_path, mo
         "FROM runs JOIN steps USING (run_id) GROUP BY run_id, runs.cost"
     )
     assert list(differences.steps) == [24] * 400 and differences.gap.max() < 1e-9
+
+
+@pytest.mark.parametrize("name", ["time", "forecast_mean_kw"])
+def test_a_step_column_under_a_name_of_ours_is_refused(tmp_path, name):
+    class Clashing(Storage):
+        step_columns = Storage.step_columns | {name: "h"}
+
+    with pytest.raises(StudyError, match=f"step column {name} is one of Gridsweep's own; rename it"):
+        sweep.run(sizes(20) | {"plant.kind": Clashing}, tmp_path, workers=0)
 
 
 def test_a_grown_grid_computes_only_its_new_rows(tmp_path):
