@@ -1,6 +1,5 @@
 """One table of a result folder: Parquet files that share one schema, and an archive of superseded rows."""
 
-import json
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -16,33 +15,17 @@ import pyarrow.parquet as pq
 from results.errors import ResultsError
 from results.store.atomic import appearing, exchange
 from results.store.keys import Keys, among, joined, places_in
+from results.store.later_columns import conformed
 from results.store.location import Location
 from results.store.parts import for_each, opened, parts, replacing
 
 _ROWS_AT_ONCE = 65_536
 _SMALL_BYTES = 4 * 2**20
 STAGING = ".staging"
-IF_ABSENT = "if_absent"
-"""In a field's metadata, as JSON: its value in rows that were written before the column existed."""
 
 
 def _new_name() -> str:
     return f"part-{uuid.uuid4().hex[:16]}.parquet"
-
-
-def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """The rows in a schema; columns that they lack are null, unless the field says otherwise."""
-    present = set(rows.column_names)
-    columns = [
-        rows[column.name].cast(column.type) if column.name in present else _absent(column, len(rows))
-        for column in schema
-    ]
-    return pa.Table.from_arrays(columns, schema=schema)
-
-
-def _absent(column: pa.Field, count: int) -> pa.Array:
-    value = json.loads((column.metadata or {}).get(IF_ABSENT.encode(), "null"))
-    return pa.repeat(pa.scalar(value, column.type), count)
 
 
 class Contents(NamedTuple):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import glob
-import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -100,15 +99,20 @@ def _stacked(connection: duckdb.DuckDBPyConnection, files: dict[str, list[Locati
 
 def _if_absent(paths: Iterable[Location]) -> dict[str, str]:
     """SQL for what some columns are in folders that were written before they existed."""
-    from results.store.table import IF_ABSENT
+    from results.store.later_columns import IfAbsent
 
-    values = {}
+    found: dict[str, IfAbsent] = {}
     for path in paths:
         with opened(path) as file:
             for column in file.schema_arrow:
-                if value := (column.metadata or {}).get(IF_ABSENT.encode()):
-                    values[column.name] = literal(json.loads(value))
-    return values
+                if (own := IfAbsent.of(column)).value is not None:
+                    found[column.name] = own._replace(kinds=own.kinds | found.get(column.name, own).kinds)
+    return {
+        name: f"CASE WHEN {identifier(selector)} IN ({', '.join(map(literal, kinds))}) THEN {literal(value)} END"
+        if selector
+        else literal(value)
+        for name, (value, selector, kinds) in found.items()
+    }
 
 
 def query_all(

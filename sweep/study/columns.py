@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from forecasts import scorecard
 from results.store import example_columns
-from results.store.table import IF_ABSENT
+from results.store.later_columns import IfAbsent
 from sweep import closed_loop
 from sweep.errors import StudyError
 from sweep.study.check.plan import Plan
@@ -51,13 +51,12 @@ ALWAYS_DECLARED = {
     "controller.discard": int,
 }
 """Columns that queries may count on, whatever the study."""
-_LATER_MEASURES = {"cost_settlement": 0.0}
+_LATER_MEASURES = {"cost_settlement": IfAbsent(0.0)}
 """What they are in runs that were saved without them."""
 
 
-def _field(name: str, kind: Any, unit: str | None = None, if_absent: Any = None) -> pa.Field:
-    metadata = {"unit": unit} if unit else {}
-    metadata |= {} if if_absent is None else {IF_ABSENT: json.dumps(if_absent)}
+def _field(name: str, kind: Any, unit: str | None = None, if_absent: IfAbsent | None = None) -> pa.Field:
+    metadata = ({b"unit": unit} if unit else {}) | (if_absent.metadata() if if_absent else {})
     return pa.field(name, _TYPES.get(kind, kind), metadata=metadata or None)
 
 
@@ -68,14 +67,18 @@ def _measures(units: Mapping[str, str]) -> list[pa.Field]:
 def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
     """A field for each key, typed by its values: one that mixes numbers and tables is text."""
     kinds: dict[str, set[type]] = {}
-    declared: set[type] = set()
-    later: dict[str, Any] = {}
+    declared: set[tuple[str, type]] = set()
+    later: dict[str, IfAbsent] = {}
     for part in sorted(parts, key=lambda part: FAMILIES.index(part.family)):
         for key, value in part.values.items():
             kinds.setdefault(key, set()).add(type(value))
-        if type(part.parameters) not in declared:
-            declared.add(type(part.parameters))
-            later |= part.later
+        if (part.name, type(part.parameters)) not in declared:
+            declared.add((part.name, type(part.parameters)))
+            selector = part.family.selector and column_of(part.family.selector)
+            for key, value in part.later.items():
+                is_shared = key.count(".") > 1  # every plant has the tables such as `plant.battery`
+                names = later.get(key, IfAbsent()).kinds | {part.name}
+                later[key] = IfAbsent(value) if is_shared else IfAbsent(value, selector, names)
             for key, field, _ in leaves(type(part.parameters), part.family.section):
                 optional = [kind for kind in (int, float) if field.annotation == kind | None]
                 if optional and part.family in (PLANT, CONTROLLER):  # such as a limit that is not set
@@ -87,7 +90,9 @@ def _parameter_fields(parts: Iterable[Part[Any]]) -> dict[str, pa.Field]:
         kind = float if found == {int, float} else found.pop() if len(found) == 1 else str
         unit = next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), None)
         kind = kind if kind in _TYPES else str
-        fields[key] = _field(column_of(key), kind, unit, cell(later.get(key), _field(key, kind)))
+        if_absent = later.get(key, IfAbsent())
+        if_absent = if_absent._replace(value=cell(if_absent.value, _field(key, kind)))
+        fields[key] = _field(column_of(key), kind, unit, if_absent)
     return fields
 
 

@@ -87,7 +87,20 @@ def test_a_folder_of_release_1_has_later_columns_at_their_defaults():
     sweep.run({"site": {"days": 1, "step": "1h"}, "controller": {"kind": "idle"}}, "new", workers=0)
     old, both = results.load(RELEASE_1).runs, results.load([RELEASE_1, "new"]).runs.set_index("study")
     assert "cost_settlement" not in old and set(both.cost_settlement) == {0}
+    assert "plant_battery_settle" not in old and set(both.plant_battery_settle) == {False}
     assert both.cost["format_1"].tolist() == old.cost.tolist()
+
+
+def test_a_later_key_is_given_to_no_controller_that_lacks_it_in_a_union_or_as_a_study_grows():
+    def run(kinds, out):
+        study = {"site": {"days": 1, "step": "1h"}, "sweep": {"controller.kind": kinds}}
+        return sweep.run(study, out, workers=0).runs
+
+    run(["idle"], "first")
+    fresh, keys = run(["idle", "hindsight"], "second"), ["controller_gap", "controller_time_limit"]
+    both = results.load(["first", "second"]).runs
+    assert both.dropna(subset=keys, how="all").controller_kind.tolist() == ["hindsight"]
+    pd.testing.assert_frame_equal(run(["idle", "hindsight"], "first")[keys], fresh[keys])
 
 
 @pytest.mark.parametrize(
