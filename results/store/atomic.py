@@ -39,6 +39,12 @@ def appearing(path: Location, staging: Location) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def wait_for_room(folder: Location) -> None:
+    """Files for a bucket wait on the local disk, so whoever writes many calls this in between."""
+    if not isinstance(folder, Path):
+        folder.wait_for_room()
+
+
 @contextmanager
 def filling(folder: Location) -> Iterator[Path]:
     """A local folder to write files to, which are in `folder` when the block ends."""

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from results.errors import ResultsError
-from results.store.atomic import appearing, exchange
+from results.store.atomic import appearing, exchange, wait_for_room
 from results.store.keys import Keys, among, joined, places_in
 from results.store.later_columns import conformed
 from results.store.location import Location
@@ -147,6 +147,7 @@ class Table:
             taken, leaving = (each[first : first + len(keys)] for each in (is_taken, is_leaving))
             first += len(keys)
             if leaving.any():
+                wait_for_room(self.folder)
                 self.archive.mkdir(parents=True, exist_ok=True)
                 self._write(self.archive / _new_name(), found, self._rows(path, keys.filter(leaving)))
             is_whole = taken.all() and not len(failed_keys) and _declaration(found) == _declaration(schema)

@@ -19,27 +19,32 @@ class Outbox:
         self._sender: threading.Thread | None = None
 
     def put(self, job: Callable[[], object], size: int = 0) -> None:
+        """This never waits, as a driver saves with interrupts put off. It calls `wait_for_room` in between."""
         if threading.current_thread() is self._sender:  # a part of the job in hand
             job()
             return
         with self._changed:
-            self._wait(lambda: self._bytes < MOST_BYTES)
+            if self._failure:
+                raise self._failure
             self._jobs.append((job, size))
             self._bytes += size
             if self._sender is None:
                 self._sender = threading.Thread(target=self._send, daemon=True)
                 self._sender.start()
 
+    def wait_for_room(self) -> None:
+        self._wait(lambda: self._bytes < MOST_BYTES)
+
     def drain(self) -> None:
         """Wait until all is sent, or raise why it is not."""
-        if threading.current_thread() is not self._sender:
-            with self._changed:
-                self._wait(lambda: not self._jobs)
+        self._wait(lambda: not self._jobs)
 
     def _wait(self, is_ready: Callable[[], bool]) -> None:
-        self._changed.wait_for(lambda: self._failure or is_ready())
-        if self._failure:
-            raise self._failure
+        if threading.current_thread() is not self._sender:
+            with self._changed:
+                self._changed.wait_for(lambda: self._failure or is_ready())
+            if self._failure:
+                raise self._failure
 
     def _send(self) -> None:
         while True:

@@ -182,6 +182,10 @@ class BucketPath:
             finally:
                 access.scratch, access.outbox, access.client.patience_seconds = None, None, 0.0
 
+    def wait_for_room(self) -> None:
+        if outbox := self._access.outbox:
+            outbox.wait_for_room()
+
     def later(self, job: Callable[[], object]) -> None:
         """Do this after what has been written so far, and before what is written or listed next."""
         if outbox := self._access.outbox:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from results.store.atomic import wait_for_room
 from results.store.writing import Store
 from sweep.engine.interrupts import uninterrupted
 from sweep.engine.saving.rows import run_rows, score_rows
@@ -69,6 +70,7 @@ class Recorder:
         is_full = self._waiting_steps >= FLUSH_STEPS or self._waiting_runs >= FLUSH_RUNS
         if is_full or time.monotonic() - self._flushed >= FLUSH_SECONDS:
             self.flush()
+            wait_for_room(self.store.folder)
 
     def flush(self) -> None:
         if self._waiting:

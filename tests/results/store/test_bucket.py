@@ -3,10 +3,12 @@
 import json
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 import time
+import tomllib
 from contextlib import nullcontext
 from datetime import timedelta
 from pathlib import Path
@@ -154,13 +156,35 @@ def test_saving_goes_on_while_the_store_is_away_until_the_outbox_is_full(s3, mon
         store.runs.append(row("b"))
         store.compact(1)
         monkeypatch.setattr(outbox, "MOST_BYTES", 1)
-        (held_up := threading.Thread(target=store.runs.append, args=[row("c")])).start()
+        (held_up := threading.Thread(target=store.folder.wait_for_room)).start()
         wait_for(lambda: len(refused) > 5)
         assert held_up.is_alive() and not saved(s3)
         s3.hook = None
         held_up.join()
+        store.runs.append(row("c"))
     assert ids(store.folder) == "abc" and len(saved(s3)) == 2
     assert "does not answer (SERVICE_UNAVAILABLE); trying again" in capsys.readouterr().err
+
+
+def test_an_interrupt_is_heeded_while_the_outbox_is_full(s3, monkeypatch):
+    monkeypatch.setattr(outbox, "MOST_BYTES", 1)
+    monkeypatch.setattr(path, "PATIENCE_SECONDS", 20)
+    monkeypatch.setattr(path, "_PARTING_SECONDS", 0)
+    monkeypatch.setattr("sweep.engine.saving.recorder.FLUSH_SECONDS", 0)
+    refused = []
+
+    def away_once_steps_come(method, key):
+        has_steps = any(name.startswith("steps/part-") for name in s3.objects())
+        if refused or (has_steps and method == "PUT" and "/steps/part-" in key):
+            refused.append(key)
+            if len(refused) == 10:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            return AWAY
+
+    s3.hook = away_once_steps_come
+    with pytest.raises(ResultsError, match="does not answer"):
+        sweep.run(tomllib.loads(STUDY), s3.address(), workers=0)
+    assert 10 <= len(refused) < 50
 
 
 def test_no_run_arrives_without_its_steps_if_the_store_stays_away(s3, monkeypatch):
