@@ -8,13 +8,13 @@ from results.figures.curves import Scale
 from results.figures.panel import Panel
 from results.plot.caption import caption
 from results.plot.estimates import Chosen, estimates
-from results.plot.lines import name_of_x, panel_of
+from results.plot.lines import name_of_x, panel_of, refuse_too_many
 from results.report.outline import Outline
 from results.report.wording import capitalised, name_of, setting_name
-from results.statistics.design import CONTROLLER, SITE, Design
+from results.statistics.design import CONTROLLER, SITE, Design, applying_to, equal_to
 from results.statistics.objective import PLANT
 from results.store.location import Location
-from results.store.sql import nearest_column
+from results.store.sql import listed, nearest_column
 
 __all__ = ["plot"]
 
@@ -37,6 +37,8 @@ def plot(
     by = [*_lines(design, x, hue, among), x]
     if y in by:
         raise ResultsError(f"{y} is an axis of the plot; for y, choose a measure such as cost")
+    if design.is_large and by[:-1]:  # its estimates take long
+        refuse_too_many(by[:-1], _count_of_lines(design, by[:-1], y, base, among))
     found = estimates(design, by, y, base, among)
     if found.table[x].isna().all():
         raise ResultsError(
@@ -71,3 +73,11 @@ def _lines(design: Design, x: str, hue: str | None, where: Chosen) -> list[str]:
     kinds = [name for name in (PLANT, CONTROLLER) if name in design.columns and name not in where]
     lines = [name for name in kinds if design.count_of(name) > 1] + design.grouping(hue or [])
     return [name for name in dict.fromkeys(lines) if name != x]
+
+
+def _count_of_lines(design: Design, apart: list[str], y: str, baseline: Chosen, where: Chosen) -> int:
+    """Among the runs that have a value and are not the baseline."""
+    conditions = ["status = 'ok'", f"isfinite({design.expression(y)})", *applying_to(where)]
+    conditions += [f"NOT ({' AND '.join(equal_to(baseline))})"] * bool(baseline)
+    lines = f"SELECT DISTINCT {listed(apart)} FROM runs WHERE {' AND '.join(conditions)}"
+    return design.rows(f"SELECT count(*) FROM ({lines})")[0][0]

@@ -18,6 +18,14 @@ _MOST_LINES = 24
 _MOST_NAMES = 40
 
 
+def refuse_too_many(apart: Sequence[str], lines: int) -> None:
+    if lines > _MOST_LINES:
+        raise ResultsError(
+            f"{' and '.join(apart)} would give {lines:,} lines, and {_MOST_LINES} can be told apart; "
+            "choose another hue, or fewer runs with where"
+        )
+
+
 def panel_of(
     outline: Outline, title: str, table: pd.DataFrame, by: Sequence[str], y: Scale, level: float | None
 ) -> Panel:
@@ -26,11 +34,7 @@ def panel_of(
     scale, places = _scale(outline, table, x)
     table = table.assign(place=places, is_level=table[x].isna())
     found = list(groups(table, [*apart, "is_level"]))
-    if len(found) > _MOST_LINES:
-        raise ResultsError(
-            f"{' and '.join(apart)} would give {len(found):,} lines, and {_MOST_LINES} can be told apart; "
-            "choose another hue, or fewer runs with where"
-        )
+    refuse_too_many(apart, len(found))
     lines = [
         line_of(rows, numbers(rows, "place"), VALUE, _label(first, apart), style, is_level=first["is_level"])
         for style, (first, rows) in enumerate(found)

@@ -56,6 +56,17 @@ def test_a_large_study_gets_its_notices(tmp_path):
     ]
 
 
+def test_a_plot_of_too_many_lines_is_refused_before_its_estimates(tmp_path, monkeypatch):
+    runs = grid(**{CAPACITY: np.arange(1.0, 802), POWER: np.arange(1.0, 26)})
+    found = saved(tmp_path, runs.assign(cost=1.0))
+    monkeypatch.setattr("results.plot.estimates", lambda *_: 1 / 0)
+    with pytest.raises(ResultsError, match="would give 25 lines"):
+        found.plot(CAPACITY, hue=POWER)
+    for fewer in ({"baseline": {POWER: 1}}, {"where": {POWER: 1}}):
+        with pytest.raises(ZeroDivisionError):
+            found.plot(CAPACITY, hue=POWER, **fewer)
+
+
 def test_a_product_of_axes_far_larger_than_the_study_is_refused(tmp_path):
     own = {"mpc": SCALE, "sdp": "controller_charge_levels"}
     runs = pd.concat(
