@@ -17,6 +17,8 @@ from pyarrow import fs
 from results.errors import ResultsError
 
 RETRY_SECONDS = 1.0
+_ONE_PART_BYTES = 5 * 2**20
+"""A larger file is sent in parts. pyarrow leaves an empty one if it puts off beginning that, and then fails."""
 _REFUSAL = re.compile(r"ACCESS_?DENIED|ACCESS_?KEY|SIGNATURE|TOKEN|AUTHORIZATION|HTTP status 40[013]", re.I)
 _CREDENTIAL_VARIABLES = (
     "AWS_ACCESS_KEY_ID",
@@ -31,7 +33,7 @@ Answer = TypeVar("Answer")
 
 @lru_cache(maxsize=8)
 def _file_system(
-    region: str | None, endpoint: str | None, variables: frozenset[tuple[str, str]]
+    region: str | None, endpoint: str | None, variables: frozenset[tuple[str, str]], in_parts: bool
 ) -> fs.FileSystem:
     """One for each setting of the `AWS_…` variables, so that connections and a role's credentials are reused."""
     certificates = dict(variables).get("AWS_CA_BUNDLE")
@@ -41,7 +43,7 @@ def _file_system(
         connect_timeout=3,
         request_timeout=10,
         retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=2),
-        allow_delayed_open=True,  # a small file is then one request, and not three
+        allow_delayed_open=not in_parts,  # a small file is then one request, and not three
         **({"tls_ca_file_path": certificates} if certificates else {}),
     )
 
@@ -69,7 +71,7 @@ class Client:
 
     @property
     def _files(self) -> fs.FileSystem:
-        return _file_system(self._region, self._endpoint, self._variables)
+        return _file_system(self._region, self._endpoint, self._variables, False)
 
     def _path(self, key: str) -> str:
         return f"{self.bucket}/{key}".rstrip("/")
@@ -96,8 +98,11 @@ class Client:
 
     def write(self, key: str, contents: pa.Buffer | bytes) -> None:
         def write() -> None:
+            files = _file_system(
+                self._region, self._endpoint, self._variables, len(contents) > _ONE_PART_BYTES
+            )
             # Closing publishes whatever was written, also after an interrupt, so all is written by one call.
-            with self._files.open_output_stream(self._path(key), compression=None) as stream:
+            with files.open_output_stream(self._path(key), compression=None) as stream:
                 stream.write(contents)
 
         self._change(write)

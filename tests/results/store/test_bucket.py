@@ -238,6 +238,16 @@ def test_large_files_are_sent_in_parts_and_read_in_ranges(s3, monkeypatch):
     assert total == pytest.approx(values[::2].sum(), rel=1e-12)
 
 
+def test_a_large_file_whose_upload_cannot_begin_leaves_no_empty_one(s3):
+    s3.hook = lambda method, _: AWAY if method == "POST" else None
+    with (
+        pytest.raises(ResultsError, match="does not answer"),
+        located(s3.address("study/a")).appearing() as file,
+    ):
+        file.write_bytes(bytes(11 * 2**20))
+    assert not s3.objects()
+
+
 @pytest.mark.parametrize("is_elsewhere", [False, True])
 def test_a_second_driver_is_refused_whatever_its_clock_says(s3, monkeypatch, is_elsewhere):
     first, second = (Store(located(s3.address())) for _ in range(2))
