@@ -88,7 +88,11 @@ def _stacked(connection: duckdb.DuckDBPyConnection, files: dict[str, list[Locati
 
     def column(study: str, name: str) -> str:
         value = identifier(name) if name in types[study] else absent.get(name, "NULL")
-        return f"{value}{'::VARCHAR' * (len(kinds[name]) > 1)} AS {identifier(name)}"
+        if len(kinds[name]) > 1:
+            value += "::VARCHAR"
+            if types[study].get(name) == "DOUBLE":  # a study's own column of text has 2 for 2.0
+                value = rf"regexp_replace({value}, '\.0$', '')"
+        return f"{value} AS {identifier(name)}"
 
     def rows(study: str) -> str:
         columns = ", ".join(column(study, name) for name in kinds)

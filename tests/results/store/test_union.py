@@ -24,7 +24,7 @@ def out(tmp_path, monkeypatch):
     first = {
         "cost": [1.0, 2.0],
         "plant_size": [1, 2],
-        "plant_buy": 0.25,
+        "plant_buy": [0.25, 10.0],
         "plant_flag": True,
         "plant_own": "a",
     }
@@ -48,7 +48,7 @@ def test_the_columns_are_the_union_and_those_whose_types_differ_are_text_unless_
         "study": ["a", "a", "it's [b]"],
         "cost": [1, 2, 4],
         "plant_size": [1, 2, 2.5],
-        "plant_buy": ["0.25", "0.25", "rules"],
+        "plant_buy": ["0.25", "10", "rules"],
         "plant_flag": ["true", "true", "1"],
     }
     assert both.runs[list(expected)].to_dict("list") == expected
