@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from results.statistics.design import Design
+from results.statistics.design import CONTROLLER, Design, equal_to
 from results.store.sql import identifier, literal
 
 
@@ -40,8 +40,12 @@ def conditions_of(axes: Sequence[Thinned]) -> list[str]:
 
 
 def _thinned(design: Design, column: str, most: int) -> Thinned:
-    name = identifier(column)
-    values = np.sort(design.frame(f"SELECT DISTINCT {name} FROM runs WHERE {name} IS NOT NULL")[column])
-    kept = values[np.linspace(0, len(values) - 1, most).round().astype(int)].tolist()
-    condition = f"({name} IN ({', '.join(map(literal, kept))}) OR {name} IS NULL)"
-    return Thinned(column, most, len(values), condition)
+    """Each controller is thinned by itself, or a costly one that was run at a few values would lose them all."""
+    name, kept = identifier(column), set[float]()
+    for kind in design.values(CONTROLLER):
+        own = " AND ".join([f"{name} IS NOT NULL", *equal_to({CONTROLLER: kind})])
+        values = np.sort(design.frame(f"SELECT DISTINCT {name} FROM runs WHERE {own}")[column])
+        places = np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)
+        kept.update(values[places].tolist())
+    condition = f"({name} IN ({', '.join(map(literal, sorted(kept)))}) OR {name} IS NULL)"
+    return Thinned(column, len(kept), design.count_of(column), condition)

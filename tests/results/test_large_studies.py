@@ -14,6 +14,7 @@ from results.statistics.design import Design
 from results.statistics.measure_grid import distinct, numbered
 from results.statistics.notices import notices
 from results.statistics.sensitivity.polynomial_chaos import fit_expansion
+from results.statistics.thinning import thinned
 from tests.results.folders import grid, quietly, saved
 
 CAPACITY, POWER, SCALE = "plant_battery_capacity_kwh", "plant_battery_charge_kw", "forecast_error_scale"
@@ -35,6 +36,16 @@ def test_the_report_of_a_large_grid_is_exact_and_says_what_it_leaves_out(tmp_pat
     by_power = sections[f"cost_by_{POWER}"].answer
     np.testing.assert_allclose(by_power.table["cost"], runs.groupby(POWER)["cost"].mean(), rtol=1e-12)
     assert "21,010 settings are too many" in sections["settings"].caption
+
+
+def test_a_controller_that_was_run_at_few_values_of_a_long_axis_keeps_them(tmp_path):
+    sizes = np.arange(1.0, 20_002)
+    own = {"greedy": sizes, "mpc": sizes[[1, 7, 900]]}
+    runs = pd.concat(grid(controller_kind=[kind], **{CAPACITY: each}) for kind, each in own.items())
+    saved(tmp_path, runs.assign(cost=1.0))
+    [some] = thinned(design := Design(tmp_path), [CAPACITY], 11)
+    counts = design.rows(f"SELECT controller_kind, count(*) FROM runs WHERE {some.condition} GROUP BY ALL")
+    assert dict(counts) == {"greedy": some.kept, "mpc": 3} and some.kept == 14
 
 
 def test_a_large_study_gets_its_notices(tmp_path):
