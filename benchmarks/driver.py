@@ -97,7 +97,7 @@ def _answer(batch: Any) -> Any:
 
 
 def _simulated_cluster(study: Path, out: Path) -> tuple[float, float, float]:
-    """The driver's CPU time for a run, the runs in a task, and what Ray would add to a task."""
+    """The driver's CPU time for a run from the first batch on, the same with all before, and the runs in a task."""
     import pickle
 
     import cloudpickle
@@ -107,7 +107,7 @@ def _simulated_cluster(study: Path, out: Path) -> tuple[float, float, float]:
     from sweep.engine.worker.batches import batch_task
 
     class AtOnce(InProcess):
-        apart, batches, runs, typical = 0.0, 0, 0, None
+        apart, batches, runs, began = 0.0, 0, 0, 0.0
 
         def cores(self) -> int:
             return CORES
@@ -118,9 +118,9 @@ def _simulated_cluster(study: Path, out: Path) -> tuple[float, float, float]:
         def submit(self, function: Any, *arguments: Any) -> Any:
             is_batch = function is batch_task and not arguments[1].jobs[0].job.outputs.scores
             if is_batch:
+                self.began = self.began or time.process_time() - self.apart
                 cloudpickle.dumps(batch := arguments[1])
                 self.batches, self.runs = self.batches + 1, self.runs + len(batch.run_ids)
-                self.typical = batch if len(batch.run_ids) * RUN_SECONDS >= 1 else self.typical
             started = time.process_time()
             value = _answer(batch) if is_batch else super().submit(function, *arguments).value
             answer = pickle.dumps(value) if is_batch else None
@@ -130,27 +130,28 @@ def _simulated_cluster(study: Path, out: Path) -> tuple[float, float, float]:
     cluster = AtOnce()
     with patch("sweep.engine.execution.in_process", lambda: nullcontext(cluster)):
         sweep.run(study, out, workers=0)
-    seconds = (time.process_time() - cluster.apart) / cluster.runs
-    return seconds, cluster.runs / cluster.batches, _ray_task_seconds()
+    seconds = time.process_time() - cluster.apart
+    return (seconds - cluster.began) / cluster.runs, seconds / cluster.runs, cluster.runs / cluster.batches
+
+
+def _reply(*_: Any) -> bytes:
+    return bytes(12_000)
 
 
 def _ray_task_seconds(tasks: int = 10_000) -> float:
     """As many are in flight as on a thousand cores. They carry mere bytes, as pickling is counted already."""
     from sweep.engine.on_ray.start import local_ray
 
-    def answer(*_: Any) -> bytes:
-        return bytes(12_000)
-
     with local_ray(None) as executor:
         inputs, in_flight = [executor.share(bytes(100_000)) for _ in range(2)], set()
-        executor.value(executor.submit(answer))
+        executor.value(executor.submit(_reply))
         started = time.process_time()
         for _ in range(tasks // (2 * CORES)):
-            in_flight |= {executor.submit(answer, bytes(4000), *inputs) for _ in range(2 * CORES)}
+            in_flight |= {executor.submit(_reply, bytes(4000), *inputs) for _ in range(2 * CORES)}
             while in_flight:
                 time.sleep(0.1)  # a busy driver finds many finished at a time
                 for handle in executor.finished(list(in_flight), 1.0):
-                    assert executor.value(handle) == answer()
+                    assert executor.value(handle) == _reply()
                     in_flight.remove(handle)
         return (time.process_time() - started) / tasks
 
@@ -184,11 +185,13 @@ def measure(runs: int = 1_000_000) -> Iterator[Ratio | Figure]:
         yield Figure(f"the wall time for a run, over that among {tenth:,}", growth, "×", at_most=1.2)
 
         with Release(trees()[0]) as side:
-            seconds, in_task, ray_seconds = side.call(_simulated_cluster, large, folder / "simulated")
+            seconds, in_all, in_task = side.call(_simulated_cluster, large, folder / "simulated")
+            ray_seconds = side.call(_ray_task_seconds)
         work = f"simulated: the driver's CPU time for a run, in tasks of {in_task:.0f}"
         yield Ratio(
             work, f"what {CORES:,} cores allow with 25 ms runs", seconds, RUN_SECONDS / CORES, at_least=1
         )
+        yield Figure("the same with imports and planning, which come before any core works", in_all, "s")
         yield Figure("what Ray adds to a task in the driver", ray_seconds, "s")
         fed = RUN_SECONDS / (seconds + ray_seconds / in_task)
         yield Figure("simulated: the cores that the driver can feed, with that", fed, "cores")

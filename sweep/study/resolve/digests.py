@@ -37,20 +37,26 @@ def digests(*contents: Any) -> Digests:
 
     text = json.dumps([with_gaps(each) for each in contents], sort_keys=True, default=str).replace("%", "%%")
     for column in columns:
-        text = text.replace(json.dumps(_GAP), "%a" if column.dtype == float else '"%b"', 1)
+        text = text.replace(json.dumps(_GAP), "%b" if column.dtype == float else '"%b"', 1)
     template = text.encode()
     return hashed(template % row for row in rows_of(*columns))
 
 
 def rows_of(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
-    """As Python's values, of which few exist at a time. −0.0 is 0.0, and no columns have one empty row."""
+    """As Python's values, of which few exist at a time, with floats as text. No columns have one empty row."""
     if not columns:
         yield ()
     for first in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
         stretches = (column[first : first + _ROWS_AT_ONCE] for column in columns)
         yield from zip(
-            *((own + 0.0 if own.dtype == float else own).tolist() for own in stretches), strict=True
+            *(_written(own) if own.dtype == float else own.tolist() for own in stretches), strict=True
         )
+
+
+def _written(floats: NDArray[np.float64]) -> list[bytes]:
+    """As JSON has them, but −0.0 is 0.0. That takes as long as hashing, so each is written once."""
+    distinct, places = np.unique(floats + 0.0, return_inverse=True)
+    return np.array([b"%a" % value for value in distinct.tolist()], object)[places].tolist()
 
 
 def as_arrow(keys: Digests) -> pa.StringArray:
