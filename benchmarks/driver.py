@@ -77,7 +77,7 @@ def _simulating_seconds(out: Path, runs: int) -> float:
     import duckdb
 
     found = duckdb.sql(
-        f"SELECT count(DISTINCT run_id), sum(run_seconds) FROM '{out}/runs/*' WHERE status = 'ok'"
+        f"SELECT count(DISTINCT run_id), sum(run_seconds) FROM '{out}/runs/*.parquet' WHERE status = 'ok'"
     )
     [(count, seconds)] = found.fetchall()
     assert count == runs
