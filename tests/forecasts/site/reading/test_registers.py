@@ -1,10 +1,15 @@
 """Cumulative registers, made by summing a known synthetic load."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from forecasts.parameters import DataError
+from forecasts.site.reading.registers import from_register
+from forecasts.site.reading.table import Table
 
 TIMES = pd.date_range("2024-06-10", periods=73, freq="h")
 LOAD_KW = np.random.default_rng(0).uniform(0.2, 2, 72).round(3)
@@ -83,3 +88,111 @@ def test_a_register_and_a_power_are_not_mistaken_for_each_other(read):
     with pytest.raises(DataError, match=r"m\.csv, row \d+: .* not a register.*`cumulative`"):
         read_register(read, np.append(LOAD_KW, 1))
     assert "set cumulative = true" in read({"t": TIMES, "v": register()}).warnings[0]
+
+
+def energy_kwh(readings, minutes):
+    """Of each interval, with NaN where it is unknown, and with the energy across an ignored reading spread."""
+    times, table = 60 * minutes * np.arange(len(readings)), Table(Path("m.csv"), [("v",)], [])
+    found = from_register(table, "v", times, readings, np.arange(len(readings)))[0]
+    return (
+        replace(found, values=found.values / found.hours).means(0, 60 * minutes, len(times) - 1)
+        * minutes
+        / 60
+    )
+
+
+def drawn_register(rng, kind):
+    """Ten synthetic days of load or PV: the step in minutes, each interval's energy, and the readings."""
+    minutes = int(rng.choice([5, 15, 60]))
+    per_day = 1440 // minutes
+    hours = np.arange(10 * per_day) * minutes / 60
+    sun = np.maximum(np.sin((hours % 24 - 6) / 12 * np.pi), 0) * rng.uniform(0.05, 1, 10).repeat(per_day)
+    kwh = (5 * sun if rng.random() < 0.5 else 2.0) * rng.uniform(0.3, 1, len(hours)) * minutes / 60
+    totals = register(kwh, first=0.0)
+    if kind == "daily":
+        return minutes, kwh, np.append(0, kwh.reshape(10, -1).cumsum(axis=1))
+    if kind == "restarted":
+        return (
+            minutes,
+            kwh,
+            np.where(np.arange(len(totals)) > 4 * per_day, totals - totals[4 * per_day], totals + 900),
+        )
+    if kind == "rolling over":
+        limit = rng.choice([1e4, 1e5, 2.0**16])
+        return minutes, kwh, (totals - rng.uniform(0.1, 0.9) * totals[-1]) % limit
+    return minutes, kwh, totals + 8000
+
+
+KINDS = ["lifetime", "daily", "restarted", "rolling over"]
+SEEDS = range(30)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_sound_register_gives_each_intervals_energy(kind):
+    for seed in SEEDS:
+        minutes, kwh, readings = drawn_register(np.random.default_rng(seed), kind)
+        np.testing.assert_allclose(energy_kwh(readings, minutes), kwh, atol=1e-8, err_msg=f"seed {seed}")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_noise_adds_no_energy(kind):
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        minutes, kwh, readings = drawn_register(rng, kind)
+        noise = 10 ** rng.uniform(-6, -3)
+        found = energy_kwh(readings + rng.uniform(-noise, noise, len(readings)), minutes)
+        np.testing.assert_allclose(found, kwh, atol=4 * noise, err_msg=f"seed {seed}")
+        assert found.sum() == pytest.approx(kwh.sum(), abs=40 * noise), seed
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_dips_spikes_and_dropouts_keep_each_days_energy(kind):
+    for seed in SEEDS:
+        rng = np.random.default_rng(seed)
+        minutes, kwh, readings = drawn_register(rng, kind)
+        per_day, restarts = 1440 // minutes, np.flatnonzero(np.diff(readings) < 0)
+        for day in rng.choice(10, 3, replace=False):
+            row = day * per_day + rng.integers(3, per_day - 3)
+            if not (np.abs(restarts - row) < 3).any():
+                level = readings[row]
+                readings[row] = rng.choice([0, level * rng.random(), level + 10 ** rng.uniform(-2, 6)])
+        found = energy_kwh(readings, minutes).reshape(10, -1).sum(axis=1)
+        # A spike of less than three minutes at 5 kW passes for noise.
+        np.testing.assert_allclose(found, kwh.reshape(10, -1).sum(axis=1), atol=0.25, err_msg=f"seed {seed}")
+
+
+@pytest.mark.parametrize(
+    ("rows", "wrong", "unknown"),
+    [
+        (slice(30, 33), [0.0, 0.4, 0.9], []),
+        (slice(30, 32), [70_000.0, 70_001.0], []),
+        (slice(0, 1), [7000.0], [0]),
+        (slice(72, 73), [9000.0], [71]),
+        (slice(20, 73), register()[20:] + np.repeat([20_000, 50_000], [30, 23]), [19, 49]),
+    ],
+    ids=["counts from zero and returns", "long spike", "first reading", "last reading", "two exchanges"],
+)
+def test_no_leap_becomes_energy(rows, wrong, unknown):
+    readings = register()
+    readings[rows] = wrong
+    found = energy_kwh(readings, 60)
+    assert list(np.flatnonzero(np.isnan(found))) == unknown
+    assert np.nansum(found) == pytest.approx(np.delete(LOAD_KW, unknown).sum())
+
+
+def test_a_daily_yield_that_ends_just_below_ten_has_not_rolled_over():
+    kwh = np.tile([0.0] * 8 + [1.1] * 9 + [0.0] * 7, 2)
+    np.testing.assert_allclose(
+        energy_kwh(np.append(0, kwh.reshape(2, -1).cumsum(axis=1)), 60), kwh, atol=1e-9
+    )
+
+
+def test_a_register_that_runs_back_is_not_told_to_be_a_power(read):
+    with pytest.raises(DataError, match="not a register that counts up; if it runs back during export"):
+        read_register(read, register(LOAD_KW - 0.6))
+
+
+def test_a_rare_large_load_is_no_leap():
+    kwh = np.full(72, 0.001)
+    kwh[30:33] = 11
+    np.testing.assert_allclose(energy_kwh(register(kwh), 60), kwh, atol=1e-9)
