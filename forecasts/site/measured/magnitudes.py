@@ -46,7 +46,11 @@ def magnitude_warnings(measurements: Measurements, capacity_kwh: float) -> list[
         elif timeline.minutes <= 180 and pv_kw[night].mean() > 0.5 * pv_kw.mean() > 0:
             doubt("pv", "is high around midnight", "timezone, and site.timezone")
     if "temperature" in period and not -70 < np.median(period["temperature"]) < 50:
-        doubt("temperature", f"is typically {np.median(period['temperature']):.4g} °C", 'unit ("K" or "F")')
+        typical = float(np.median(period["temperature"]))
+        keys = (
+            'unit ("K")' if 200 < typical < 325 else 'unit ("F")' if 0 < typical < 125 else "unit and scale"
+        )
+        doubt("temperature", f"is typically {typical:.4g} °C", keys)
     for name in ("buy_price", "sell_price"):
         typical = float(np.median(np.abs(period[name]))) if name in period else 0.0
         if typical and not PRICES[0] <= typical <= PRICES[1]:

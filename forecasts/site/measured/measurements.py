@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.site.measured.coverage import last_start, over_period, with_history
+from forecasts.site.measured.noon import noon_warnings
 from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
 from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import spelled
@@ -96,8 +97,9 @@ def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Meas
     start = stated_start(spec) or last_start(spec, read)
     timeline = timeline_from(start, spec, history_days)
     read = {name: over_period(name, series, spec, timeline) for name, series in read.items()}
-    timeline, warnings = with_history(timeline, read)
+    timeline, warnings = with_history(timeline, read, spec)
     warnings += clock_change_warnings(start, spec, timeline)
+    warnings += noon_warnings(read["pv"], spec, timeline) if spec.pv else []
     values = _on_steps(spec, read, timeline)
     for name, series in read.items():
         warnings += series.warnings + _gap_warnings(name, series, timeline)

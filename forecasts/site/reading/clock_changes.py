@@ -47,18 +47,59 @@ def readings(wall: Integers, zone: tzinfo, ends: bool) -> Readings:
     return Readings(wall - offsets[first_open], wall - offsets[last_begun], first_open > last_begun)
 
 
-def second_passes(wall: Integers, contents: list[str]) -> Mask:
-    """Which rows of one repeated hour, in the order in which time ran, come after the clocks went back.
+def impossible(wall: Integers, zone: tzinfo, ends: bool) -> Mask:
+    """The times that spring leaves out.
 
-    `contents` tells a row that was exported twice from the second pass of the same wall time.
+    With `ends` the moment of the change has two names, and a file that uses both makes no change.
     """
-    late = np.zeros(len(wall), dtype=bool)
-    gone_back = np.maximum.accumulate(np.append(False, np.diff(wall) < 0))
+    found = readings(wall, zone, ends)
+    if not ends:
+        return found.skipped
+    renamed = readings(wall, zone, ends=False).skipped & ~found.skipped
+    used = ~renamed & np.isin(found.early, found.early[renamed])  # quick, as few times are renamed
+    renamed[renamed] = np.isin(found.early[renamed], found.early[used])
+    return found.skipped | renamed
+
+
+def misfits(wall: Integers, zone: tzinfo, ends: bool) -> int:
+    """How many of a file's times are impossible, doubled or followed by a hole, if they are read in this way."""
+    times, counts = np.unique(wall, return_counts=True)
+    found, doubled, lost = (
+        readings(times, zone, ends),
+        counts > np.median(counts),
+        impossible(times, zone, ends),
+    )
+    repeated = (found.early != found.late) & ~lost
+    instants = np.union1d(found.early[~lost], found.late[repeated & doubled])
+    spacings = np.diff(instants)
+    holes = np.sum(spacings > 1.25 * np.median(spacings)) if spacings.size else 0
+    return int(lost.sum() + np.sum(doubled & ~repeated) + holes)
+
+
+def _by_order(wall: Integers) -> Mask:
+    """Second passes by the rows' order alone: after the clock went back, or else the later half at each time."""
+    late = np.maximum.accumulate(np.append(False, np.diff(wall) < 0))
     for time in np.unique(wall):
         rows = np.flatnonzero(wall == time)
-        differing = [contents[row] != contents[rows[0]] for row in rows]
-        if len(rows) == 1:
-            late[rows] = gone_back[rows]
-        else:
-            late[rows] = differing if any(differing) else rows > rows[0]
+        if len(rows) > 1 and late[rows].all() == late[rows].any():
+            late[rows] = np.arange(len(rows)) >= len(rows) / 2
+    return late
+
+
+def second_passes(wall: Integers, contents: list[str], exports: Integers) -> Mask:
+    """Which rows of one repeated hour, in the order in which time ran, come after the clocks went back.
+
+    `contents` tells a row that was exported twice from the second pass of the same wall time. `exports` numbers
+    the stretches of the file in which time runs on.
+    """
+    late = np.zeros(len(wall), dtype=bool)
+    for export in np.unique(exports):
+        late[exports == export] = _by_order(wall[exports == export])
+    for time in np.unique(wall):
+        rows = np.flatnonzero(wall == time)
+        versions = len({contents[row] for row in rows})
+        if versions == 2:
+            late[rows] = [contents[row] != contents[rows[0]] for row in rows]
+        elif len(rows) > 1 and (versions == 1 or late[rows].all() == late[rows].any()):
+            late[rows] = np.arange(len(rows)) >= len(rows) / 2
     return late

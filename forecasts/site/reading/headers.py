@@ -4,6 +4,7 @@ import re
 from datetime import datetime
 
 import numpy as np
+import pyarrow.compute as pc
 
 from forecasts.site.reading.numbers import numbers_in
 from forecasts.site.reading.series_file import DataFile
@@ -18,6 +19,10 @@ _ZONE_NAME = re.compile(r"(?<![A-Za-z])((?:UTC|GMT) ?[-+]\d[\d:]*|[A-Z]{3,4})(?!
 
 def _first_cells(table: Table, name: re.Pattern[str]) -> str:
     return " ".join(table.cell(own, 0) for own, text in enumerate(table.names) if name.fullmatch(text))
+
+
+def _distinct_cells(table: Table, column: int) -> list[str]:
+    return pc.unique(table.text(column))[:50].to_pylist()
 
 
 def zone_warnings(table: Table, columns: tuple[int, ...], zone: str, offsets: Integers) -> list[str]:
@@ -37,31 +42,53 @@ def zone_warnings(table: Table, columns: tuple[int, ...], zone: str, offsets: In
     ]
 
 
+def _unit_cure(stated: str, unit: str, spec: DataFile) -> str:
+    said, read = unit_of(stated), unit_of(unit)
+    if said.quantity == "irradiance" and spec.peak_kw is None:
+        return f'if it is the light on the PV, set unit = "{stated}" and `peak_kw`'
+    if said.quantity == "price" != read.quantity:
+        return "check `column`"
+    if getattr(spec, "cumulative", False) and not said.summed:
+        return f'if so, remove `cumulative` and set unit = "{stated}"'
+    return f'if so, set unit = "{stated}"'
+
+
 def unit_warnings(table: Table, columns: list[int], spec: DataFile, unit: str) -> list[str]:
     quantity = unit_of(unit).quantity
+    naming = [own for own, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
+    in_rows = {"its column of units": [cell for own in naming for cell in _distinct_cells(table, own)]}
+    for name in spec.where or {}:
+        in_rows[f'"{name}"'] = _distinct_cells(table, table.find(name, "where"))
     for column in columns:
         name = table.names[column]
         places = {
-            f'"{name}"': f"{name} {numbers_in(table, column, spec.decimal).unit}",
-            "its column of units": _first_cells(table, _UNIT_COLUMN),
-            "its title": table.title if spec.unit is None else "",  # a title may speak of other things
+            f'"{name}"': [f"{name} {numbers_in(table, column, spec.decimal).unit}"],
+            **in_rows,
+            "its title": [table.title] if spec.unit is None else [],  # a title may speak of other things
         }
-        found = ((place, stated) for place, text in places.items() if (stated := unit_in(text, quantity)))
-        place, stated = next(found, ("", unit))
-        if unit_of(stated) != unit_of(unit):
-            finding = f"{place} says {stated}, but the values are read as {unit}"
-            return [f'{table.path}: {finding}; if so, set unit = "{stated}"']
+        for place, texts in places.items():
+            units = {unit_of(own): own for text in texts if (own := unit_in(text, quantity))}
+            if len(units) > 1:
+                finding = f"{place} says {' and '.join(units.values())}, but all values are read as {unit}"
+                return [f"{table.path}: {finding}; choose the rows of one unit by `where`"]
+            if unit_of(unit) in units:
+                break
+            for stated in units.values():
+                finding = f"{place} says {stated}, but the values are read as {unit}"
+                return [f"{table.path}: {finding}; {_unit_cure(stated, unit, spec)}"]
     return []
+
+
+def label_in(name: str) -> str | None:
+    """Whether a time column's name says "start" or "end"."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    says_start = bool(words & {"start", "begin", "beginning", "from", "von"})
+    says_end = bool(words & {"end", "ending", "ende", "to", "until", "bis"})
+    return None if says_start == says_end else "end" if says_end else "start"
 
 
 def label_warnings(table: Table, columns: tuple[int, ...], ends: bool) -> list[str]:
     name = table.names[columns[-1]]
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    says_start, says_end = (
-        words & {"start", "begin", "beginning", "from", "von"},
-        words & {"end", "ending", "ende", "to", "until", "bis"},
-    )
-    if bool(says_start) == bool(says_end) or ends == bool(says_end):
+    if (said := label_in(name)) in (None, "end" if ends else "start"):
         return []
-    said = "end" if says_end else "start"
     return [f'{table.path}: "{name}" seems to {said} each interval; if so, set label = "{said}"']

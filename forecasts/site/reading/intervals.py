@@ -11,6 +11,8 @@ from forecasts.site.reading.table import Integers, Mask
 
 STEADY_ROWS = 20
 """This many equal spacings in a row are the file's step there, and not a series of gaps."""
+SLACK = 60
+"""Seconds by which a row that states its length may miss the next, as in 00:00 to 00:59."""
 _JITTER = 1.5
 _BLOCK = 2048
 """Steps that are resampled at once, so that the work on a long file stays in the cache."""
@@ -37,6 +39,13 @@ def local_steps(times: Integers) -> Integers:
     return np.repeat(spacings[opens[latest_steady]], lengths)
 
 
+def is_even(times: Integers) -> bool:
+    """Whether most of these ascending times follow each other at about one spacing."""
+    spacings = np.diff(times)
+    spacings = spacings[spacings > 0]
+    return not spacings.size or np.quantile(spacings, 0.75) <= _JITTER * np.quantile(spacings, 0.25)
+
+
 def runs_of(flags: Mask) -> tuple[Integers, Integers]:
     """Where each run of true flags starts and stops."""
     changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
@@ -53,16 +62,23 @@ class Intervals:
     """The table's row at or before each interval."""
 
     @classmethod
-    def from_labels(cls, times: Integers, values: Array, rows: Integers, steps: Integers, ends: bool) -> Self:
-        """Each value lasts until the next row, or for one step if rows are missing in between."""
+    def from_labels(
+        cls, times: Integers, values: Array, rows: Integers, steps: Integers, stated: Integers, ends: bool
+    ) -> Self:
+        """Each value lasts until the next row, or for one step if rows are missing in between.
+
+        A row whose length is `stated`, and not 0, lasts that long.
+        """
         if ends:
-            mirror = cls.from_labels(-times[::-1], values[::-1], rows[::-1], steps[::-1], ends=False)
+            mirror = cls.from_labels(-times[::-1], values[::-1], rows[::-1], steps[::-1], stated[::-1], False)
             return cls(-mirror.edges[::-1], mirror.values[::-1], mirror.rows[::-1])
-        holes = np.flatnonzero(np.diff(times) > _JITTER * steps)
-        edges = np.append(times, times[-1] + steps[-1])
+        lengths = np.where(stated > 0, stated, np.append(steps, steps[-1]))
+        reach = np.where(stated[:-1] > 0, stated[:-1] + np.minimum(SLACK, stated[:-1] / 2), _JITTER * steps)
+        holes = np.flatnonzero(np.diff(times) > reach)
+        edges = np.append(times, times[-1] + lengths[-1])
         if not holes.size:
             return cls(edges, values, rows)
-        edges = np.insert(edges, holes + 1, times[holes] + steps[holes])
+        edges = np.insert(edges, holes + 1, times[holes] + lengths[holes])
         return cls(edges, np.insert(values, holes + 1, np.nan), np.insert(rows, holes + 1, rows[holes]))
 
     @property

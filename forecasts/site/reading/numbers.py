@@ -1,6 +1,7 @@
 """A column's numbers, in either decimal notation."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -134,16 +135,27 @@ def numbers_in(table: Table, column: int, decimal: str | None) -> Numbers:
     return table.remembered(("numbers", column, decimal), lambda: _parse(table, column, decimal))
 
 
+def unreadable_cells(
+    table: Table, column: int, decimal: str | None, timed: Mask
+) -> Iterator[tuple[int, DataError, str]]:
+    """The rows with a time that hold neither a number nor a mark for a missing one, what is wrong, and the cure."""
+    rows = np.flatnonzero(numbers_in(table, column, decimal).unreadable & timed)
+    if not rows.size:
+        return
+    cure = "correct or empty the cell" if 2 * len(rows) < timed.sum() else "name another `column`"
+    for mark in ".,":
+        if not (numbers_in(table, column, mark).unreadable & timed).any():
+            cure = f'set decimal = "{mark}"'
+    for row in map(int, rows):
+        problem = f'"{table.cell(column, row)}" in "{table.names[column]}" is not a number like the others'
+        yield row, table.error(row, problem), cure
+
+
 def values_in(table: Table, column: int, decimal: str | None, timed: Mask) -> Array:
-    """A column's values; every row with a time must hold a number or a mark for a missing one."""
-    numbers = numbers_in(table, column, decimal)
-    for row in np.flatnonzero(numbers.unreadable & timed)[:1]:
-        raise table.error(
-            row,
-            f'"{table.cell(column, row)}" in "{table.names[column]}" is not a number like the others; '
-            "correct or empty the cell, or check `column` and `decimal`",
-        )
-    return numbers.values
+    """A column's values, of which none may be unreadable."""
+    for _, finding, cure in unreadable_cells(table, column, decimal, timed):
+        raise DataError(f"{finding}; {cure}")
+    return numbers_in(table, column, decimal).values
 
 
 def valued_rows(table: Table, columns: list[int], decimal: str | None) -> Mask:

@@ -1,6 +1,6 @@
 """One series of a file, in kW, W/m², °C or money per kWh, on the file's own intervals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Self
@@ -8,19 +8,26 @@ from typing import Self
 import numpy as np
 
 from forecasts.parameters import Array, DataError, minutes_in
-from forecasts.site.reading.duplicates import merged
 from forecasts.site.reading.headers import label_warnings, unit_warnings
 from forecasts.site.reading.instants import Instants, instants_in
 from forecasts.site.reading.intervals import Intervals, local_steps
-from forecasts.site.reading.numbers import valued_rows, values_in
+from forecasts.site.reading.numbers import valued_rows
+from forecasts.site.reading.odd_rows import OddRow, OddRows
 from forecasts.site.reading.opening import open_table
 from forecasts.site.reading.registers import from_register
 from forecasts.site.reading.series_file import Fill, SeriesFile, listed
-from forecasts.site.reading.shapes import mixture_warnings, price_warnings, register_warnings, step_warnings
+from forecasts.site.reading.shapes import (
+    mixture_warnings,
+    price_warnings,
+    register_warnings,
+    stack_warnings,
+    step_warnings,
+)
 from forecasts.site.reading.spellings import is_clock
 from forecasts.site.reading.table import Integers, Table
 from forecasts.site.reading.time_columns import only_value_column, time_columns
 from forecasts.site.reading.units import unit_of
+from forecasts.site.reading.values import values_by_time
 from forecasts.site.reading.zones import zone_of
 
 
@@ -59,6 +66,8 @@ class Series:
     unit: str
     zone: str
     warnings: list[str]
+    odd_rows: list[OddRow] = field(default_factory=list)
+    """Rows that were left out, with the times that they would have served."""
 
     @property
     def start(self) -> int:
@@ -79,19 +88,27 @@ class Series:
         longest = 60 * minutes_in(spec.max_gap)
         return replace(self, columns=[own.extended(first, stop, longest, spec.fill) for own in self.columns])
 
+    def odd_between(self, first: int, stop: int) -> list[OddRow]:
+        return [row for row in self.odd_rows if row.last >= first and row.first < stop]
+
     def means(self, first: int, step: int, count: int) -> Array:
+        """Raises `DataError` if an odd row belongs to these steps."""
+        OddRows().note(self.odd_between(first, first + step * count))
         return np.sum([own.sign * own.intervals.means(first, step, count) for own in self.columns], axis=0)
 
 
-def _column(table: Table, index: int, sign: float, instants: Instants, spec: SeriesFile, unit: str) -> Column:
+def _column(
+    table: Table,
+    index: int,
+    sign: float,
+    instants: Instants,
+    rows: Integers,
+    values: Array,
+    spec: SeriesFile,
+    unit: str,
+) -> Column:
     name, conversion = table.names[index], unit_of(unit)
-    written = values_in(table, index, spec.decimal, instants.timed)
-    rows, values = merged(table, np.flatnonzero(instants.timed), instants.seconds, written, spec.duplicates)
     times, longest, resets = instants.seconds[rows], 60 * minutes_in(spec.max_gap), 0
-    if np.count_nonzero(~np.isnan(values)) < 2:
-        raise DataError(
-            f'{table.path}: "{name}" has values for fewer than two times; check `column` and `time`'
-        )
     if spec.cumulative:
         intervals, resets = from_register(table, name, times, values, rows)
         # The energy across missing readings is known, but not its course.
@@ -105,7 +122,9 @@ def _column(table: Table, index: int, sign: float, instants: Instants, spec: Ser
             raise DataError(f'{table.path}: "{name}" never counts up; remove `cumulative`')
     else:
         steps, mended = local_steps(times), np.zeros((0, 2), dtype=np.int64)
-        intervals = Intervals.from_labels(times, values, rows, steps, instants.ends)
+        stated = instants.lengths[rows]
+        intervals = Intervals.from_labels(times, values, rows, steps, stated, instants.ends)
+        steps = stated[stated > 0] if stated.any() else steps
     means = intervals.values / intervals.hours if conversion.summed else intervals.values
     intervals = replace(intervals, values=means * conversion.factor + conversion.shift).trimmed()
     gaps = intervals.edges[np.column_stack(intervals.gaps())]
@@ -141,17 +160,25 @@ def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Se
             f"{table.path}: `column` and `subtract` name a column twice ({table.listing(chosen)})"
         )
     valued = valued_rows(table, chosen, spec.decimal)
-    instants = instants_in(table, times, spec, site_zone, valued, spec.cumulative or spec.label == "end")
-    columns = [_column(table, own, 1.0 if own in added else -1.0, instants, spec, unit) for own in chosen]
+    odd = OddRows.among(len(table))
+    ends = spec.cumulative or spec.label == "end"
+    instants = instants_in(table, times, spec, site_zone, valued, ends, odd=odd)
+    rows, values = values_by_time(table, chosen, instants, valued, spec, odd)
+    columns = [
+        _column(table, index, 1.0 if index in added else -1.0, instants, rows, own, spec, unit)
+        for index, own in zip(chosen, values, strict=True)
+    ]
     if spec.fill == "zero":
         columns = [_to_whole_days(own, 60 * minutes_in(spec.max_gap), site_zone) for own in columns]
     first = columns[0]
     warnings = unit_warnings(table, chosen, spec, unit)
     warnings = warnings or price_warnings(table, first.name, first.intervals, spec, unit)
-    warnings += instants.warnings + step_warnings(table, first.name, first.steps)
+    warnings += instants.warnings + stack_warnings(table, instants, chosen, spec.duplicates)
+    if not instants.lengths.any():
+        warnings += step_warnings(table, first.name, first.steps)
     warnings += mixture_warnings(table, instants, [*times, *chosen])
     if not spec.cumulative and unit_of(unit).quantity == "power":
         warnings += register_warnings(table, first.name, first.intervals)
-    if not spec.cumulative:
+    if not (spec.cumulative or instants.lengths.any()):
         warnings += label_warnings(table, times, instants.ends)
-    return Series(table, columns, unit, instants.zone, warnings)
+    return Series(table, columns, unit, instants.zone, warnings, odd.serving(instants.ends))

@@ -3,8 +3,10 @@
 import numpy as np
 import pyarrow.compute as pc
 
+from forecasts.site.reading.duplicates import stack_in
 from forecasts.site.reading.instants import Instants
-from forecasts.site.reading.intervals import Intervals, spelled
+from forecasts.site.reading.intervals import Intervals, is_even, spelled
+from forecasts.site.reading.lengths import overlapping
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.reading.spellings import is_number
 from forecasts.site.reading.table import Table
@@ -41,11 +43,20 @@ def price_warnings(table: Table, name: str, intervals: Intervals, spec: SeriesFi
     ]
 
 
+def stack_warnings(table: Table, instants: Instants, chosen: list[int], rule: str) -> list[str]:
+    if rule == "refuse":
+        return []
+    rows = np.flatnonzero(instants.timed)
+    rows = rows[~overlapping(instants.seconds[rows], instants.lengths[rows], instants.ends)]
+    stack = stack_in(table, rows, instants.seconds)
+    if stack is None or stack.column in chosen:
+        return []
+    return [f'{table.path}: duplicates = "{rule}" goes by the order of rows, but {stack.choice(table)}']
+
+
 def mixture_warnings(table: Table, instants: Instants, taken: list[int]) -> list[str]:
     """Rows at uneven times, beside a column that names a few things, may be several sensors' rows."""
-    spacings = np.diff(np.sort(instants.seconds[instants.timed], kind="stable"))
-    spacings = spacings[spacings > 0]
-    if not spacings.size or np.quantile(spacings, 0.75) <= 1.5 * np.quantile(spacings, 0.25):
+    if is_even(np.sort(instants.seconds[instants.timed], kind="stable")) or instants.lengths.any():
         return []
     for column in sorted(set(range(len(table.columns))) - set(taken)):
         cells = [

@@ -77,7 +77,7 @@ def test_a_file_without_clock_changes_needs_its_offset(read):
     times, site = three_days("2024-03-30")
     columns = {"t": times.tz_convert("+01:00").tz_localize(None), "v": counting(times)}
     with pytest.raises(
-        DataError, match=r"m\.csv, row 28: .* does not exist in Europe/Berlin.*; set `timezone`"
+        DataError, match=r"m\.csv, row 28: .* does not exist in Europe/Berlin.*UTC, or .\+01:00"
     ):
         read(columns, site=site)
     assert_counts(read(columns, site=site, timezone="+01:00"))
@@ -91,7 +91,7 @@ def test_end_labels_read_as_starts_are_told_so(read):
 
 def test_local_times_read_as_utc_conflict_in_autumn(read):
     times, site = three_days("2024-10-26")
-    with pytest.raises(DataError, match=r"row 29: .* same time as row 28.*`timezone`"):
+    with pytest.raises(DataError, match=r"row 28: .* stands twice.*timezone = .Europe/Berlin"):
         read({"t": times.tz_localize(None), "v": counting(times)}, site=site, timezone="UTC")
 
 

@@ -225,7 +225,7 @@ def test_a_frame_is_an_archive(tmp_path, archive):
 
 
 APART = pd.IntervalIndex.from_arrays(TIMES, TIMES + pd.Timedelta("15min"))
-SPRING = pd.Series(1.0, pd.date_range("2024-03-30", periods=72, freq="1h"))
+SPRING = pd.Series(1.0, pd.date_range("2024-03-30", "2024-10-29", freq="1h"))
 
 
 @pytest.mark.parametrize(
