@@ -2,7 +2,7 @@
 
 import glob
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -17,6 +17,10 @@ from forecasts.site.reading.table import Table
 from forecasts.site.spool import NoRoom, Spool
 
 
+def _table_of(spec: DataFile) -> Hashable:
+    return spec.file, spec.sheet, spec.header_row
+
+
 def _split(specs: list[DataFile], folder: Path, spool: Spool) -> LongFile | WideFile:
     """`specs` are all that read one file."""
     templates = list(filter(is_template, specs))
@@ -28,14 +32,15 @@ def _split(specs: list[DataFile], folder: Path, spool: Spool) -> LongFile | Wide
 class FleetFiles:
     def __init__(self, specs: Iterable[DataFile], folder: Path, others: Iterable[Path] = ()) -> None:
         """`specs` are all of a study's series and archives. `others` are further files that are no site's."""
+        specs = (own for spec in specs for own in spec.selections())
         self._folder, self._specs = folder, list({repr(spec): spec for spec in specs}.values())
         self._others = {*others, *(spec.path(folder) for spec in self._specs)}
         by_file, spool = defaultdict(list), Spool()
         for spec in self._specs:
             if SITE not in spec.file:
-                by_file[spec.file, spec.sheet].append(spec)
-        self._split: dict[tuple[str, str | None], LongFile | WideFile] = {}
-        self._unreadable: dict[tuple[str, str | None], str] = {}
+                by_file[_table_of(spec)].append(spec)
+        self._split: dict[Hashable, LongFile | WideFile] = {}
+        self._unreadable: dict[Hashable, str] = {}
         """The reasons. A table of sites may give a file to only some sites, so the others still run."""
         for key, sharing in by_file.items():
             try:
@@ -67,14 +72,14 @@ class FleetFiles:
 
     def at(self, site: str) -> AbstractContextManager[None]:
         """Within this, the wide and long files are read as this site's part of them."""
-        tables: dict[tuple[str, str | None, str], Table | None] = {}
+        tables: dict[tuple[Hashable, str], Table | None] = {}
 
         def supplied(spec: DataFile) -> Table | None:
-            if reason := self._unreadable.get((spec.file, spec.sheet)):
+            if reason := self._unreadable.get(_table_of(spec)):
                 raise DataError(reason)
-            if (file := self._split.get((spec.file, spec.sheet))) is None:
+            if (file := self._split.get(_table_of(spec))) is None:
                 return None
-            if (key := (spec.file, spec.sheet, repr(spec.where))) not in tables:  # times are then parsed once
+            if (key := (_table_of(spec), repr(spec.where))) not in tables:  # times are then parsed once
                 tables[key] = file.table(spec, site)
             return tables[key]
 

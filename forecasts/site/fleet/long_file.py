@@ -11,14 +11,16 @@ import pyarrow.compute as pc
 
 from forecasts.parameters import DataError
 from forecasts.site.fleet.templates import SITE, matches
-from forecasts.site.reading.series_file import DataFile
-from forecasts.site.reading.table import Integers, Table
+from forecasts.site.reading.series_file import DataFile, listed
+from forecasts.site.reading.table import Integers, Table, cells_meant
 from forecasts.site.spool import Spool
 
 
 def naming_column(spec: DataFile) -> str | None:
     """The column whose cells name the sites, if `where` holds `{site}`."""
-    return next((column for column, cell in (spec.where or {}).items() if SITE in cell), None)
+    return next(
+        (column for column, cells in (spec.where or {}).items() if SITE in "".join(listed(cells))), None
+    )
 
 
 class LongFile:
@@ -39,11 +41,13 @@ class LongFile:
                 self._cells.setdefault(cell.lower(), cell)
                 # There is a piece for each block and site, and this is many times quicker than pickling it.
                 self._pieces[cell.lower()].append(spool.keep(batch[start:stop].serialize().to_pybytes()))
-        wanted = [_wanted(spec, column) for spec in specs if column in (spec.where or {})]
+        wanted = [own for spec in specs for own in _wanted(spec, column)]
         templates = {cell for cell, _ in wanted if SITE in cell}
         # A price among the sites' rows is no site, but a site stays one if it lends the others its PV.
         of_any = [rest for cell, rest in wanted if cell == SITE]
-        others = {cell.strip().lower() for cell, rest in wanted if SITE not in cell and rest in of_any}
+        others = {
+            key for cell, rest in wanted if SITE not in cell and rest in of_any for key in self._keys(cell)
+        }
         cells = [cell for key, cell in self._cells.items() if key not in others]
         found = matches(templates, cells, wildcards=True)
         for template in sorted(templates - {template for template, _ in found.values()}):
@@ -56,31 +60,38 @@ class LongFile:
     def _held(self) -> str:
         return ", ".join(f'"{cell}"' for cell in list(self._cells.values())[:8])
 
+    def _keys(self, wanted: str) -> list[str]:
+        key = wanted.strip().lower()
+        return [key] if key in self._cells else cells_meant(wanted, self._cells)
+
     def table(self, spec: DataFile, site: str) -> Table | None:
         if (wanted := (spec.where or {}).get(self._column)) is None:
             return None
-        if (key := wanted.strip().lower()) not in self._pieces:
-            raise DataError(
-                f'{self._empty.path}: no row has "{wanted}" in "{self._column}"; it has {self._held}'
-            )
-        batches = [
-            pa.ipc.read_record_batch(pa.py_buffer(piece()), self._schema) for piece in self._pieces[key]
-        ]
-        rows, *columns = pa.Table.from_batches(batches).combine_chunks().columns
+        for cell in listed(wanted):
+            if not self._keys(cell):
+                raise DataError(
+                    f'{self._empty.path}: no row has "{cell}" in "{self._column}"; it has {self._held}'
+                )
+        keys = dict.fromkeys(key for cell in listed(wanted) for key in self._keys(cell))
+        pieces = (pa.py_buffer(piece()) for key in keys for piece in self._pieces[key])
+        found = pa.Table.from_batches(pa.ipc.read_record_batch(piece, self._schema) for piece in pieces)
+        rows, *columns = (found.sort_by("0") if len(keys) > 1 else found).combine_chunks().columns
         return replace(self._empty, columns=columns, kept=rows.to_numpy(), _parsed={})
 
 
-def _wanted(spec: DataFile, column: str) -> tuple[str, object]:
-    """The cell that a series asks for in the naming column, and what else chooses its values."""
+def _wanted(spec: DataFile, column: str) -> list[tuple[str, object]]:
+    """Each cell that a series asks for in the naming column, and what else chooses its values."""
     where = dict(spec.where or {})
-    return where.pop(column), (where, getattr(spec, "column", None))
+    cells = listed(where.pop(column, None))
+    return [(cell, (where, getattr(spec, "column", None))) for cell in cells]
 
 
 def _numbered(block: Table, before: int) -> pa.RecordBatch:
     """The block's columns, after one that tells which of the file's rows these are."""
     columns = [own.combine_chunks() for own in block.columns]
     plain = [own.dictionary_decode() if pa.types.is_dictionary(own.type) else own for own in columns]
-    return pa.record_batch([before + np.arange(len(block)), *plain], list(map(str, range(1 + len(plain)))))
+    rows = np.arange(len(block)) if block.kept is None else block.kept
+    return pa.record_batch([before + rows, *plain], list(map(str, range(1 + len(plain)))))
 
 
 def _grouped(cells: pa.Array) -> tuple[Integers, Integers]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.series_file import DataFile
+from forecasts.site.reading.series_file import DataFile, listed
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -31,7 +31,10 @@ def column_names(spec: DataFile) -> list[str]:
 
 
 def is_template(spec: DataFile) -> bool:
-    texts = [spec.file, *(spec.where or {}).values(), *column_names(spec)]
+    cells = (
+        cell for own in spec.selections() for wanted in (own.where or {}).values() for cell in listed(wanted)
+    )
+    texts = [spec.file, *cells, *column_names(spec)]
     return any(SITE in text for text in texts)
 
 

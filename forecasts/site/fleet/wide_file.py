@@ -37,12 +37,8 @@ class WideFile:
             held = ", ".join(f'"{name}"' for name in self.sites[:8])
             raise DataError(f"{self._empty.path}: has no column for this site; it has them for {held}")
         chosen = sorted({*self._shared, *self._own[site]})
-        return replace(
-            self._empty,
-            headings=[self._empty.headings[column] for column in chosen],
-            columns=[pa.chunked_array([piece() for piece in self._pieces[column]]) for column in chosen],
-            _parsed={},
-        )
+        columns = [pa.chunked_array([piece() for piece in self._pieces[column]]) for column in chosen]
+        return replace(self._empty.only(chosen), columns=columns)
 
 
 def _owners(table: Table, specs: list[DataFile]) -> tuple[set[int], dict[str, list[int]]]:
@@ -57,8 +53,10 @@ def _owners(table: Table, specs: list[DataFile]) -> tuple[set[int], dict[str, li
         no_site = named | {column for column in range(len(table.columns)) if holds_times(table, column)}
         if not any(getattr(spec, "time", None) for spec in specs):
             no_site.update(time_columns(table, None, specs[0], "time", named))
-    names = {column: name for column, name in enumerate(table.names) if column not in no_site}
-    found = matches(templates, names.values(), wildcards=True)
+    for every in (table.names, table.labels):
+        names = {at: name for at, name in enumerate(every) if at not in no_site and name != table.section}
+        if found := matches(templates, names.values(), wildcards=True):
+            break
     for template in sorted(templates - {template for template, _ in found.values()}):
         raise DataError(f'{table.path}: no column fits "{template}"; it has {table.listing()}')
     own = defaultdict(list)

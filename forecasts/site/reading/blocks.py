@@ -7,8 +7,10 @@ from typing import IO
 
 from forecasts.site.reading.content import check_size, complaining_of_damage, is_plain_text, unpacking
 from forecasts.site.reading.delimited import delimited_blocks
+from forecasts.site.reading.nem12 import is_nem12
 from forecasts.site.reading.opening import whole_table
 from forecasts.site.reading.parquet import parquet_blocks
+from forecasts.site.reading.sections import in_sections
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
 
@@ -27,8 +29,16 @@ def _whole_lines(path: Path, stream: IO[bytes], head: bytes) -> Iterator[bytes]:
         yield rest
 
 
+def _under_one_header(block: Table) -> Table:
+    if in_sections(block).section:
+        raise block.error(
+            0, "another header follows below this row; give each header's rows a file of their own"
+        )
+    return block
+
+
 def table_blocks(spec: DataFile, folder: Path) -> Iterator[Table]:
-    """The rows in order, whatever `where` says. A workbook, a zip archive and UTF-16 text are one block."""
+    """The rows in order, whatever `where` says. Only Parquet and text under one header come in several blocks."""
     path = spec.path(folder)
     if path.is_file():
         with complaining_of_damage(path), unpacking(path) as stream:
@@ -36,7 +46,12 @@ def table_blocks(spec: DataFile, folder: Path) -> Iterator[Table]:
             if head.startswith(b"PAR1") and stream.seekable():
                 yield from parquet_blocks(path, stream, BLOCK_BYTES)
                 return
-            if is_plain_text(head):
-                yield from delimited_blocks(path, _whole_lines(path, stream, head), spec.encoding)
-                return
+            if is_plain_text(head) and not is_nem12(head):
+                blocks = delimited_blocks(
+                    path, _whole_lines(path, stream, head), spec.encoding, spec.header_row
+                )
+                if not in_sections(first := next(blocks)).section:
+                    yield first
+                    yield from map(_under_one_header, blocks)
+                    return
     yield whole_table(spec, folder)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -35,20 +36,23 @@ def _sampled(lines: list[str], separator: str) -> tuple[list[list[str]], list[in
     return rows, before
 
 
-def _sniffed(path: Path, lines: list[str]) -> tuple[str, Layout, int, int]:
+def _sniffed(path: Path, lines: list[str], header_row: int | None) -> tuple[str, Layout, int, int]:
     """The separator, the layout, the lines before the data and the cells in its first row."""
     found = []
     for separator in SEPARATORS:
         rows, before = _sampled(lines, separator)
-        if any(len(row) > 1 for row in rows) and (layout := find_layout(rows)):
+        header = header_row and bisect_left(before, header_row)  # a quoted cell may span lines
+        if any(len(row) > 1 for row in rows) and (layout := find_layout(rows, header)):
             found.append((separator, layout, before[layout.start], len(rows[layout.start])))
     if not found:
         shown = next((line.strip() for line in [*lines[1:], *lines] if line.strip()), None)
         if shown is None:
             raise DataError(f"{path}: is empty; export it again")
+        below = f" below `header_row` {header_row}" if header_row else ""
         raise DataError(
-            f"{path}: has no rows with a time and a value (one row is {shown[:80]!r}); it needs times such as "
-            "2024-03-01 13:00, and commas, semicolons, tabs or bars between its columns"
+            f"{path}: has no rows with a time and a value{below} (one row is {shown[:80]!r}); it needs times such "
+            "as 2024-03-01 13:00, and commas, semicolons, tabs or bars between its columns. If its dates are "
+            f"spread over columns, or start after row {SAMPLE_ROWS}, set `header_row`"
         )
     return max(found, key=lambda candidate: candidate[1].fit)
 
@@ -80,12 +84,14 @@ def _parsed(body: pa.Buffer, separator: str, count: int) -> tuple[pa.Table, dict
     return table, odd
 
 
-def delimited_blocks(path: Path, pieces: Iterator[bytes], encoding: str | None) -> Iterator[Table]:
+def delimited_blocks(
+    path: Path, pieces: Iterator[bytes], encoding: str | None, header_row: int | None = None
+) -> Iterator[Table]:
     """A table for each piece of a file. The pieces end with lines, and the first settles the layout."""
     content, found = as_utf8(path, next(pieces, b""), encoding)
     head = io.StringIO(content[: 2**21].decode(errors="ignore"), newline="")
-    lines = list(islice(head, SAMPLE_ROWS))
-    separator, layout, skipped, count = _sniffed(path, lines)
+    lines = list(islice(head, SAMPLE_ROWS + (header_row or 0)))
+    separator, layout, skipped, count = _sniffed(path, lines, header_row)
     first = pa.py_buffer(content)[len("".join(lines[:skipped]).encode()) :]
     # A first piece in plain ASCII says nothing of the later ones.
     encoding = encoding or (None if found.startswith("utf-8") else found)
@@ -114,7 +120,8 @@ def _filled(empty: Table, body: pa.Buffer, separator: str, count: int) -> Table:
             raise table.error(
                 row,
                 f"has more cells than the header's {width}; if numbers or text hold the separator "
-                f"{separator!r}, put them in quotes or export with another one",
+                f"{separator!r}, put them in quotes or export with another one; if the names stand in another row, "
+                "set `header_row` to its number",
             )
     for row, own in odd.items():
         if any("\n" in cell for cell in own) and is_stamp(own[-1].splitlines()[-1].split(separator)[0]):

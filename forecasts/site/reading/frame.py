@@ -110,6 +110,9 @@ def table_of(label: str, data: pd.Series | pd.DataFrame, with_index: bool) -> Fr
     headings = [(name,) for name in _level_names(levels, {own[0] for own in headings})] + headings
     cells = (_cells(label, values) for values in (*levels, *(values for _, values in named)))
     columns = [own if isinstance(own, pa.ChunkedArray) else pa.chunked_array([own]) for own in cells]
-    table = FrameTable(Path(label), headings, columns, first_row=0, index=data.index.copy(deep=True))
+    unplaced = [0] * len(columns)  # it would be open whether the index counts
+    table = FrameTable(
+        Path(label), headings, columns, first_row=0, positions=unplaced, index=data.index.copy(deep=True)
+    )
     _check_times(table, levels)
     return table

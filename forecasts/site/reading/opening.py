@@ -12,8 +12,10 @@ import pyarrow as pa
 from forecasts.parameters import DataError
 from forecasts.site.reading.content import complaining_of_damage, read_bytes, unpacked
 from forecasts.site.reading.delimited import delimited_blocks
+from forecasts.site.reading.nem12 import is_nem12, read_nem12
 from forecasts.site.reading.parquet import parquet_blocks
-from forecasts.site.reading.series_file import DataFile
+from forecasts.site.reading.sections import in_sections
+from forecasts.site.reading.series_file import DataFile, listed
 from forecasts.site.reading.table import Table
 from forecasts.site.reading.workbook import read_workbook
 
@@ -53,10 +55,12 @@ def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
         if content.startswith(b"PAR1"):
             return next(parquet_blocks(path, pa.BufferReader(content)))
         if content.startswith(b"PK\x03\x04"):
-            return read_workbook(path, content, spec.sheet)
+            return read_workbook(path, content, spec.sheet, spec.header_row)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{path}: is an old or password-protected Excel file; save it as xlsx or CSV")
-    return next(delimited_blocks(path, iter([content]), spec.encoding))
+    if is_nem12(content):
+        return read_nem12(path, content, spec.encoding)
+    return next(delimited_blocks(path, iter([content]), spec.encoding, spec.header_row))
 
 
 def _kept_bytes() -> int:
@@ -69,14 +73,14 @@ def whole_table(spec: DataFile, folder: Path) -> Table:
     for supplier in scope.suppliers:
         if (table := supplier(spec)) is not None:
             return table
-    key = (path := spec.path(folder)), spec.sheet, spec.encoding
+    key = (path := spec.path(folder)), spec.sheet, spec.encoding, spec.header_row
     digest, table = _kept.pop(key, (b"", None))
     if table is None or key not in scope.current:
         content = read_bytes(path)
         # Times and sizes miss an edit within one tick of the clock, and hashing is cheap beside parsing.
         known, digest = digest, hashlib.sha256(content).digest()
         if table is None or known != digest:
-            table = _parse(path, content, spec)
+            table = in_sections(_parse(path, content, spec))
         scope.current.add(key)
     _kept[key] = digest, table
     while len(_kept) > 1 and (len(_kept) > KEPT_TABLES or _kept_bytes() > KEPT_BYTES):
@@ -84,8 +88,9 @@ def whole_table(spec: DataFile, folder: Path) -> Table:
     return table
 
 
-def open_table(spec: DataFile, folder: Path) -> Table:
+def open_table(spec: DataFile, folder: Path, key: str = "where") -> Table:
+    """The rows that `where` takes. `key` is what the study calls it."""
     table = whole_table(spec, folder)
     for name, wanted in (spec.where or {}).items():
-        table = table.where(name, wanted)
+        table = table.where(name, listed(wanted), key)
     return table

@@ -13,9 +13,8 @@ from forecasts.site.reading.instants import Instants, instants_in
 from forecasts.site.reading.intervals import Intervals, local_steps
 from forecasts.site.reading.numbers import valued_rows
 from forecasts.site.reading.odd_rows import OddRow, OddRows
-from forecasts.site.reading.opening import open_table
 from forecasts.site.reading.registers import from_register
-from forecasts.site.reading.series_file import Fill, SeriesFile, listed
+from forecasts.site.reading.series_file import Fill, SeriesFile
 from forecasts.site.reading.shapes import (
     mixture_warnings,
     price_warnings,
@@ -23,9 +22,8 @@ from forecasts.site.reading.shapes import (
     stack_warnings,
     step_warnings,
 )
-from forecasts.site.reading.spellings import is_clock
+from forecasts.site.reading.summands import chosen_columns, summands
 from forecasts.site.reading.table import Integers, Table
-from forecasts.site.reading.time_columns import only_value_column, time_columns
 from forecasts.site.reading.units import unit_of
 from forecasts.site.reading.values import values_by_time
 from forecasts.site.reading.zones import zone_of
@@ -33,6 +31,8 @@ from forecasts.site.reading.zones import zone_of
 
 @dataclass(frozen=True)
 class Column:
+    table: Table
+    """The rows that it was read from."""
     name: str
     sign: float
     intervals: Intervals
@@ -107,7 +107,7 @@ def _column(
     spec: SeriesFile,
     unit: str,
 ) -> Column:
-    name, conversion = table.names[index], unit_of(unit)
+    name, conversion = table.labels[index], unit_of(unit)
     times, longest, resets = instants.seconds[rows], 60 * minutes_in(spec.max_gap), 0
     if spec.cumulative:
         intervals, resets = from_register(table, name, times, values, rows)
@@ -131,7 +131,7 @@ def _column(
     mended = np.concatenate([mended, gaps[gaps[:, 1] - gaps[:, 0] <= longest]])
     distinct = np.unique(steps[np.append(True, steps[1:] != steps[:-1])]).tolist()
     extent = int(intervals.edges[0]), int(intervals.edges[-1])
-    return Column(name, sign, intervals.filled(longest, spec.fill), mended, extent, distinct, resets)
+    return Column(table, name, sign, intervals.filled(longest, spec.fill), mended, extent, distinct, resets)
 
 
 def _to_whole_days(column: Column, longest: int, zone: str) -> Column:
@@ -145,20 +145,9 @@ def _to_whole_days(column: Column, longest: int, zone: str) -> Column:
     return column.extended(first, last, longest, "zero")
 
 
-def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Series:
-    """The series before `scale` and `offset`. `unit` is the file's, given or by default."""
-    table = open_table(spec, folder)
-    if sum(map(is_clock, table.names)) >= 24:
-        raise DataError(f"{table.path}: has a column for each time of day; reshape it to a row for each time")
-    added = [index for name in listed(spec.column) for index in table.matching(name, "column")]
-    taken = [index for name in listed(spec.subtract) for index in table.matching(name, "subtract")]
-    times = time_columns(table, spec.time, spec, "time", added + taken)
-    added = added or [only_value_column(table, [*times, *taken], "`column`")]
+def _series_in(table: Table, spec: SeriesFile, site_zone: str, unit: str) -> Series:
+    times, added, taken = chosen_columns(table, spec)
     chosen = added + taken
-    if len(set(chosen)) < len(chosen):
-        raise DataError(
-            f"{table.path}: `column` and `subtract` name a column twice ({table.listing(chosen)})"
-        )
     valued = valued_rows(table, chosen, spec.decimal)
     odd = OddRows.among(len(table))
     ends = spec.cumulative or spec.label == "end"
@@ -182,3 +171,15 @@ def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Se
     if not (spec.cumulative or instants.lengths.any()):
         warnings += label_warnings(table, times, instants.ends)
     return Series(table, columns, unit, instants.zone, warnings, odd.serving(instants.ends))
+
+
+def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Series:
+    """The series before `scale` and `offset`. `unit` is the file's, given or by default."""
+    columns, warnings, odd_rows = [], [], []
+    for part in summands(spec, folder, site_zone, unit):
+        series = _series_in(part.table, part.spec, site_zone, part.unit)
+        named = f" of {part.cells}" if part.cells else ""
+        columns += [replace(own, name=own.name + named, sign=own.sign * part.sign) for own in series.columns]
+        warnings += series.warnings
+        odd_rows += series.odd_rows
+    return replace(series, columns=columns, warnings=warnings, odd_rows=odd_rows)

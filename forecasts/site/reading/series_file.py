@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,12 +18,25 @@ Fill = Literal["linear", "zero", "hold"]
 
 def _one_or_more(given: Any) -> Any:
     names = list(given) if isinstance(given, list | tuple) else [given]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError('give the name of a column in quotes, or a list of names such as ["a", "b"]')
+    if not names or not all(type(name) is int or isinstance(name, str) for name in names):
+        raise ValueError('give the name of a column in quotes, its position, or a list such as ["a", "b"]')
+    names = list(map(str, names))
     return names[0] if len(names) == 1 else tuple(names)
 
 
 Columns = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more)]
+
+
+def _cells_as_text(where: Any) -> Any:
+    if isinstance(where, dict):
+        with suppress(ValueError):
+            return {name: _one_or_more(cells) for name, cells in where.items()}
+    raise ValueError(
+        'give a column and the text in its cells, or a list of texts, such as { meter = "import" }'
+    )
+
+
+Where = Annotated[dict[str, str | tuple[str, ...]], BeforeValidator(_cells_as_text)]
 
 
 def listed(columns: str | tuple[str, ...] | None) -> tuple[str, ...]:
@@ -61,8 +75,11 @@ class DataFile(Parameters):
     """Such as "cp1252"; by default it is detected."""
     sheet: str | None = None
     """The sheet of a workbook, or the file in a zip archive; needed only where several hold data."""
-    where: dict[str, str] | None = None
-    """The rows to read, if the file lists several series one below the other: { meter = "import" }."""
+    header_row: int | None = Field(default=None, ge=0, le=100_000)
+    """The row that names the columns, counted from 1, or 0 if there is none; by default it is found."""
+    where: Where | None = None
+    """The rows to read, if the file lists several series one below the other: { meter = "import" }. A list or a
+    pattern such as "import*" takes several."""
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to do with rows that give different values for the same time."""
 
@@ -77,15 +94,6 @@ class DataFile(Parameters):
         if re.match(r"\w\w+://", file):
             raise ValueError(f"{file} is an address; download the file, and give its path")
         return file.replace("\\", "/")
-
-    @field_validator("where", mode="before")
-    @classmethod
-    def _cells_as_text(cls, where: Any) -> Any:
-        if where is None:
-            return None
-        if not isinstance(where, dict) or not all(type(cell) in (str, int) for cell in where.values()):
-            raise ValueError('give a column and the text in its cells, such as { meter = "import" }')
-        return {name: str(cell) for name, cell in where.items()}
 
     @field_validator("unit")
     @classmethod
@@ -110,6 +118,10 @@ class DataFile(Parameters):
             raise ValueError(f'{encoding!r} is not an encoding; use a name such as "cp1252"') from None
         return encoding
 
+    def selections(self) -> list[Self]:
+        """The keys for each set of rows that is read, with its own `where`."""
+        return [self]
+
     def path(self, folder: Path) -> Path:
         if is_label(self.file):
             return Path(self.file)
@@ -118,11 +130,13 @@ class DataFile(Parameters):
 
 class SeriesFile(DataFile):
     column: Columns | None = None
-    """The column of values, or a list of columns to sum; needed unless the file has only one."""
+    """The column of values, by name or position, or a list to sum; needed unless the file has only one."""
     subtract: Columns | None = None
     """Columns to take off the sum, such as a meter's export registers."""
+    subtract_where: Where | None = None
+    """Rows to take off the sum, such as { meter = "export" }. For other columns, `where` holds here too."""
     time: Columns | None = None
-    """The column of times, or the date's and the clock's; by default they are found."""
+    """The column of times, the date's and the clock's, or those from year to minute; by default they are found."""
     cumulative: bool = False
     """Whether a value is a meter's register at the row's time."""
     net: bool = False
@@ -132,6 +146,15 @@ class SeriesFile(DataFile):
     """The longest gap that is filled. A longer one is refused in the period, and ends the history."""
     fill: Fill = "linear"
     """How gaps are filled: "zero" suits an inverter that logs nothing at night, "hold" a log of changes."""
+
+    def selections(self) -> list[Self]:
+        if not self.subtract_where:
+            return [self]
+        replaced = {name.casefold() for name in self.subtract_where}
+        shared = {
+            name: cells for name, cells in (self.where or {}).items() if name.casefold() not in replaced
+        }
+        return [self, self.model_copy(update={"where": shared | self.subtract_where})]
 
     @model_validator(mode="after")
     def _register_counts_energy(self) -> Self:

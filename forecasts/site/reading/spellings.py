@@ -32,6 +32,15 @@ _ZONE = r"\s*\(?((?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|[a-z]{1,4})\)?(?:\[[\w/]+\])
 _LEAD = r"(?:[\s,_Tt:.-]|at )*"
 _CLOCK = re.compile(rf"{_LEAD}{_TIME}(?:{_ZONE})?", re.IGNORECASE)
 _INTERVAL = re.compile(rf"(.*?[\w).]){_TO}{_TIME}(?:{_ZONE})?", re.IGNORECASE)
+_CLOCK_MARK = re.compile(r"\d:\d\d|\d\s*[-–]\s*\d|\d ?[ap]m", re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d+[.,]\d+")
+_DATE_PARTS = (
+    "years?|yr|yyyy|jahr|jaar|ann[ée]e|an|a[ñn]o|anno|år|rok",
+    "months?|mo|mon|mm|monat|maand|mois|m[eê]s|mese|månad|måned",
+    "days?|dy|dd|day.?of.?month|tag|dag|jour|d[ií]a|giorno",
+    "hours?|hr|hh|he|hour.?(?:ending|beginning)|stunde|uur|heure|h?ora|time|hhmm|period",
+    "minut[eo]s?|minuut|min?|mn|mm",
+)
 
 
 class Clock(NamedTuple):
@@ -51,6 +60,18 @@ def date_parts(text: str) -> tuple[int, int, int, bool]:
     if len(numbers) == 1:
         return int(text[:4]), int(text[4:6]), int(text[6:]), True
     return int(numbers[0]), int(numbers[1]), int(numbers[2]), len(numbers[0]) == 4
+
+
+def date_part_columns(names: list[str]) -> tuple[int, ...]:
+    """The columns named for the year, month and day, then for the hour and minute if there are any."""
+    plain = [re.sub(r"\s*[(\[].*|^#", "", name).lower() for name in names]
+    found: list[int] = []
+    for part in _DATE_PARTS[: 4 if "max" in plain else 5]:  # beside "max", "min" is no minute
+        fitting = (at for at, name in enumerate(plain) if at not in found and re.fullmatch(part, name))
+        if (column := next(fitting, None)) is None:
+            break
+        found.append(column)
+    return tuple(found) if len(found) >= 3 else ()
 
 
 def _single_clock(text: str) -> Clock | None:
@@ -90,8 +111,7 @@ def clock_of(text: str, dashed_intervals: bool = False) -> Clock | None:
 @lru_cache(maxsize=4096)
 def is_stamp(cell: str) -> bool:
     """Whether a cell is a date, with or without a time."""
-    match = re.match(STAMP, cell)
-    if not match or re.fullmatch(r"\d+[.,]\d+", cell):
+    if _DECIMAL.fullmatch(cell) or not (match := re.match(STAMP, cell)):
         return False
     return clock_of(re.sub(END_DATE, r"\1 - \2", match["clock"])) is not None
 
@@ -107,8 +127,7 @@ def has_time_of_day(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether a cell can only be a time of day or a span of hours."""
-    marked = re.search(r"\d:\d\d|\d\s*[-–]\s*\d|\d ?[ap]m", cell, re.IGNORECASE)
-    return bool(marked) and clock_of(cell, dashed_intervals=True) is not None
+    return bool(_CLOCK_MARK.search(cell)) and clock_of(cell, dashed_intervals=True) is not None
 
 
 def is_number(cell: str) -> bool:

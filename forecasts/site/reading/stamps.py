@@ -267,8 +267,28 @@ def _from_numbered(table: Table, columns: tuple[int, ...], order: DateOrder | No
     return days._replace(readable=readable, intervals=True, elapsed=elapsed)
 
 
+def _joined(table: Table, columns: tuple[int, ...], mark: str) -> pa.ChunkedArray:
+    parts = (pc.replace_substring_regex(table.text(own), r"^(\d+)[.,]0+$", r"\1") for own in columns)
+    padded = (pc.if_else(pc.equal(own, ""), "?", pc.utf8_lpad(own, 2, "0")) for own in parts)
+    return pc.binary_join_element_wise(*padded, mark) if len(columns) > 1 else table.text(columns[0])
+
+
+def _from_parts(table: Table, columns: tuple[int, ...], order: DateOrder | None) -> Stamps:
+    """Year, month and day, or a date; then the clock time or the hour, and the minute."""
+    count = 1 if any(map(is_stamp, table.text(columns[0], 20).to_pylist())) else 3
+    parts = [
+        _joined(table, own, mark) for own, mark in ((columns[:count], "-"), (columns[count:], ":")) if own
+    ]
+    for short, century in (("[0-6]", "20"), ("[7-9]", "19")) if count == 3 else ():
+        parts[0] = pc.replace_substring_regex(parts[0], rf"^({short}\d-)", rf"{century}\1")
+    joined = Table(table.path, [("date",), ("clock",)], parts, table.first_row, kept=table.kept)
+    return _parse(joined, tuple(range(len(parts))), order)
+
+
 def _parse(table: Table, columns: tuple[int, ...], order: DateOrder | None) -> Stamps:
     first = table.columns[columns[0]]
+    if len(columns) > 2:
+        return _from_parts(table, columns, order)
     if len(columns) == 2:
         joined = pc.binary_join_element_wise(
             _date_text(table, columns[0]), _clock_text(table, columns[1]), " "
@@ -286,7 +306,7 @@ def _parse(table: Table, columns: tuple[int, ...], order: DateOrder | None) -> S
 
 
 def stamps_in(table: Table, columns: tuple[int, ...], order: DateOrder | None) -> Stamps:
-    """The times in one column, or in a column of dates and one of clock times."""
+    """The times in one column, in a column of dates and one of clock times, or in columns of their parts."""
     return table.remembered(
         ("stamps", columns, order), lambda: _with_closing_midnights(_parse(table, columns, order))
     )

@@ -8,7 +8,14 @@ import numpy as np
 
 from forecasts.parameters import DataError
 from forecasts.site.reading.series_file import DataFile, listed
-from forecasts.site.reading.spellings import has_time_of_day, is_clock, is_count_of_time, is_number, is_stamp
+from forecasts.site.reading.spellings import (
+    date_part_columns,
+    has_time_of_day,
+    is_clock,
+    is_count_of_time,
+    is_number,
+    is_stamp,
+)
 from forecasts.site.reading.stamps import stamps_in
 from forecasts.site.reading.table import Table
 
@@ -21,6 +28,8 @@ _HOUR_NAME = re.compile(
 
 
 def _sample(table: Table, column: int) -> list[str]:
+    if table.section:  # the column's rows may start far down
+        table, column = replace(table, columns=[table.columns[column].drop_null()]), 0
     return [cell for cell in table.text(column, _SAMPLE_ROWS).to_pylist() if cell]
 
 
@@ -32,6 +41,12 @@ def holds_times(table: Table, column: int) -> bool:
     """Whether a column's cells are mostly written dates or clock times."""
     cells = [cell for cell in table.text(column, 10).to_pylist() if cell]
     return _mostly(lambda cell: is_clock(cell) or (is_stamp(cell) and not is_number(cell)), cells)
+
+
+def holds_text(table: Table, column: int) -> bool:
+    """Whether a column's first cells hold words, and no number."""
+    cells = _sample(table, column)
+    return any(map(str.isalpha, cells)) and not any(map(is_number, cells))
 
 
 def says_utc(name: str) -> bool:
@@ -83,6 +98,10 @@ def _found(table: Table, spec: DataFile, key: str, taken: Collection[int]) -> tu
         and _mostly(lambda c: is_stamp(c) or is_count_of_time(c), cells)
     ]
     if not dated:
+        if parts := date_part_columns(
+            [name if own in samples else "" for own, name in enumerate(table.names)]
+        ):
+            return parts
         raise DataError(
             f"{table.path}: no column of times was found; set `{key}` to one of {table.listing()}"
         )
@@ -101,17 +120,20 @@ def _found(table: Table, spec: DataFile, key: str, taken: Collection[int]) -> tu
 def time_columns(
     table: Table, names: str | tuple[str, ...] | None, spec: DataFile, key: str, taken: Collection[int] = ()
 ) -> tuple[int, ...]:
-    """The column of times, or those of the date and the clock: as `key` names them, or else as found."""
+    """The column of times, or those of their parts: as `key` names them, or else as found."""
     if names is None:
         return _found(table, spec, key, taken)
     columns = tuple(table.find(name, key) for name in listed(names))
-    if len(columns) > 2:
-        raise DataError(f"{table.path}: `{key}` takes one column, or those of the date and the clock time")
+    if len(columns) > 5:
+        raise DataError(
+            f"{table.path}: `{key}` takes at most the columns of year, month, day, hour and minute"
+        )
     return columns
 
 
 def only_value_column(table: Table, taken: Collection[int], key: str) -> int:
     free = [column for column in range(len(table.columns)) if column not in taken]
+    free = [column for column in free if table.names[column] != table.section]
     numeric = [column for column in free if any(map(is_number, _sample(table, column)))] or free
     if len(numeric) != 1:
         raise DataError(f"{table.path}: set {key} to say which of {table.listing(numeric or None)} to read")

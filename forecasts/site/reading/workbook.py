@@ -27,7 +27,7 @@ def _unmistakable(cell: Any) -> str:
     return f"{text}0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
 
 
-def _table_in(path: Path, content: bytes, name: str | None) -> Table:
+def _table_in(path: Path, content: bytes, name: str | None, header_row: int | None) -> Table:
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -36,8 +36,8 @@ def _table_in(path: Path, content: bytes, name: str | None) -> Table:
     for sheet in book.worksheets:
         if name is None or sheet.title.strip().casefold() == name.strip().casefold():
             sheet.reset_dimensions()  # some programs state a wrong extent
-            sample = [list(map(_shown, row)) for row in islice(sheet.values, SAMPLE_ROWS)]
-            if layout := find_layout(sample):
+            sample = [list(map(_shown, row)) for row in islice(sheet.values, SAMPLE_ROWS + (header_row or 0))]
+            if layout := find_layout(sample, header_row):
                 found.append((sheet, layout))
     if not found and name is None:
         raise DataError(f"{path}: no sheet ({titles}) holds rows with a time and a value; export it again")
@@ -53,10 +53,10 @@ def _table_in(path: Path, content: bytes, name: str | None) -> Table:
     return Table(path, layout.headings, cells, layout.start + 1, title=layout.title)
 
 
-def read_workbook(path: Path, content: bytes, sheet: str | None) -> Table:
+def read_workbook(path: Path, content: bytes, sheet: str | None, header_row: int | None) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter
-            return _table_in(path, content, sheet)
+            return _table_in(path, content, sheet, header_row)
     except DataError:
         raise
     except (KeyError, ValueError, TypeError, SyntaxError) as error:
