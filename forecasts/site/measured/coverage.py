@@ -88,7 +88,7 @@ def long_gap(series: Series, first: int, stop: int) -> tuple[Column, int, int] |
 def described(series: Series, gap: tuple[Column, int, int], zone: str) -> str:
     column, first, stop = gap
     start, end = column.intervals.edges[[first, stop]]
-    before, after = map(series.table.row_number, column.intervals.rows[[first - 1, stop]])
+    before, after = map(column.table.row_number, column.intervals.rows[[first - 1, stop]])
     return (
         f'{series.table.path}, between rows {before} and {after}: "{column.name}" has a gap of '
         f"{spelled(end - start)}, from {shown(start, zone)} to {shown(end, zone)}"
@@ -169,7 +169,7 @@ def over_period(name: str, series: Series, spec: SiteSpec, timeline: Timeline) -
             if turn
             else (keys and f", or check {keys}") + _filling({name: short_by}, stop - first)
         )
-        raise series.table.error(
+        raise series.columns[0].table.error(
             rows[0] if series.start > first else rows[-1],
             f"the values run from {_extent(series, zone)} ({zone}), which does not cover the period, "
             f"{shown(first, zone)} to {shown(stop, zone)}; change {spec.period_keys}{rest}",

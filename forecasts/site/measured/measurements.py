@@ -103,7 +103,8 @@ def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Meas
     values = _on_steps(spec, read, timeline)
     for name, series in read.items():
         warnings += series.warnings + _gap_warnings(name, series, timeline)
-    if spec.load and spec.load.subtract and spec.pv and not spec.load.net and values["load"].min() < 0:
+    netted = spec.load and (spec.load.subtract or spec.load.subtract_where) and not spec.load.net
+    if netted and spec.pv and values["load"].min() < 0:
         warnings.append(
             "site.load is negative at times; if it was metered net of site.pv, set net = true on it"
         )
