@@ -168,7 +168,7 @@ def _series_keys(data: Data, table: FrameTable, written: Assignments, inherited:
     levels = [] if _counts_rows(data.index) else levels_of(data.index)
     stale: set[str] = set()
     if isinstance(data, pd.Series):
-        stale = {"column", "subtract", "time"} | ({"where"} if len(levels) < 2 else set())
+        stale = {"column", "subtract", "time"} | ({"where", "subtract_where"} if len(levels) < 2 else set())
     elif any(is_time(level.dtype) for level in levels) and inherited.get("time") not in table.names:
         stale = {"time"}
     implied: Assignments = dict.fromkeys(sorted(stale & {key.partition(".")[0] for key in inherited}))

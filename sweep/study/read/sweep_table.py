@@ -30,7 +30,8 @@ def is_swept(key: str, value: Any) -> bool:
 
 
 def _holds_a_sweep(key: str, value: Any) -> bool:
-    inner = value.items() if isinstance(value, Mapping) else ()
+    chooses_rows = key.endswith((".where", ".subtract_where"))  # its lists are of cells
+    inner = value.items() if isinstance(value, Mapping) and not chooses_rows else ()
     return is_swept(key, value) or any(_holds_a_sweep(f"{key}.{name}", each) for name, each in inner)
 
 
