@@ -9,9 +9,11 @@ import pytest
 
 import sweep
 from forecasts.parameters import DataError
+from forecasts.site.from_spec import read_site
 from forecasts.site.reading import blocks
 from forecasts.site.reading.series import read_series
 from forecasts.site.reading.series_file import SeriesFile
+from forecasts.site.spec import SiteSpec
 
 ZONE = "Europe/Berlin"
 SPRING, AUTUMN = (
@@ -322,7 +324,11 @@ REFUSALS = [
     ),
     (DAYS["numbered"](AUTUMN), {"timezone": "UTC"}, r'row 3: has a value in "H25".*set `timezone`'),
     ([f"Date,{HOURS}", "2024-03-31" + ",1" * 24, "2024-04-01" + ",1" * 24], {}, r"row 2: .*does not exist"),
-    ([f"Date,{HOURS}", "2024-03-01" + ",1" * 24, "2024-03-32" + ",1" * 24], {}, r"row 3: .*is not a time"),
+    (
+        [f"Date,{HOURS}", *(f"2024-03-{day}" + ",1" * 24 for day in (11, 42, 13))],
+        {},
+        r"row 3: .*is not a time",
+    ),
     (DAYS["ends"](AUTUMN), {"column": "01:00"}, r"remove `column`"),
     ([f"Date,{HOURS.replace('H', 'meter')}", *day_rows(AUTUMN, USED)], {}, r"set `column`"),
     ([*NEM12, *nem12_channel("2", "E1", FED[:96])], {}, r'where = \{ NMI = "1" \}'),
@@ -337,8 +343,9 @@ REFUSALS = [
 @pytest.mark.parametrize(("lines", "keys", "message"), REFUSALS, ids=range(len(REFUSALS)))
 def test_what_is_open_or_broken_is_refused(lines, keys, message):
     write(lines)
+    series = "buy_price" if "unit" in keys else "load"
     with pytest.raises(DataError, match=rf"m\.csv.*{message}"):
-        read(**keys)
+        read_site(SiteSpec(timezone=ZONE, step="1h", days=2, **{series: {"file": "m.csv"} | keys}), Path())
 
 
 def test_a_header_is_chosen_by_its_row():
