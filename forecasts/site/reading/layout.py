@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate
 
 from forecasts.site.reading.spellings import (
     date_part_columns,
@@ -49,7 +48,10 @@ def _holds_names(row: list[str]) -> bool:
 
 def _spanned(row: list[str]) -> list[str]:
     """A merged cell stands for the blank ones after it too."""
-    return list(accumulate(row, lambda left, cell: cell or left))
+    spanned = row[:1]
+    for cell in row[1:]:
+        spanned.append(cell or spanned[-1])
+    return spanned
 
 
 def _telling_names(rows: Rows, alike: list[int]) -> list[str]:
