@@ -15,7 +15,7 @@ class Fleet(Parameters):
     sites: tuple[SiteName, ...] | None = Field(default=None, min_length=1)
     """The names of the sites to take; by default all that are found."""
     file: str | None = Field(default=None, min_length=1)
-    """A CSV, xlsx or Parquet table with a row for each site: its name first, then study keys such as
+    """A CSV or Parquet table, or a workbook, with a row for each site: its name first, then study keys such as
     `plant.battery.capacity_kwh`. An empty cell leaves the study's own value."""
 
     @field_validator("sites", mode="before")

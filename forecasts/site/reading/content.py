@@ -17,9 +17,14 @@ from typing import IO, Any
 import pyarrow as pa
 
 from forecasts.parameters import DataError
+from forecasts.site.reading.formats import format_of, not_read, refuse_other_formats
+from forecasts.site.reading.isolated.process import isolated
+from forecasts.site.reading.isolated.zip_member import member_of
 
 LARGEST_BYTES = 2 * 2**30
 """The most that a data file may hold, on disk and unpacked."""
+LARGEST_TREE_BYTES, MOST_ITEMS, DEEPEST = 128 * 2**20, 5_000_000, 32
+"""The limits for JSON and XML, which take many times their size in memory."""
 _PIECE_BYTES = 64 * 2**20
 
 CODE_PAGES = (
@@ -39,15 +44,44 @@ _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
 }
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+_DAMAGE = (
+    *(OSError, EOFError, RuntimeError, UnicodeDecodeError, OverflowError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
+)
+_DOCUMENT_PARTS = {
+    "word/document.xml": "a Word document",
+    "ppt/presentation.xml": "a PowerPoint presentation",
+    "Index/Document.iwa": "a Numbers or Pages document",
+    ".zgroup": "a Zarr store",
+}
 
 
-def check_size(path: Path, size: int) -> None:
+def check_size(path: Path, size: int, head: bytes = b"") -> None:
+    """`head` is how the content starts, if that is known."""
+    if size > LARGEST_TREE_BYTES and (kind := format_of(head)) in ("json", "xml"):
+        raise DataError(
+            f"{path}: holds more than {LARGEST_TREE_BYTES // 2**20} MiB, the limit for {kind.upper()}; "
+            "convert it to CSV or Parquet"
+        )
     if size > LARGEST_BYTES:
         raise DataError(
             f"{path}: holds more than {LARGEST_BYTES / 2**30:g} GiB, the limit for a data file once unpacked; "
             "keep only the columns and years that the study needs"
         )
+
+
+def check_items(path: Path, content: bytes, marks: bytes) -> None:
+    """Before JSON or XML is parsed. Each of the marks opens an item."""
+    if sum(map(content.count, marks)) > MOST_ITEMS:
+        raise DataError(
+            f"{path}: holds more than {MOST_ITEMS:,} items, the limit for JSON and XML; "
+            "convert it to CSV or Parquet"
+        )
+
+
+def check_nesting(path: Path, depth: int) -> None:
+    if depth > DEEPEST:
+        raise DataError(f"{path}: is nested more than {DEEPEST} levels deep; export the data as CSV")
 
 
 @contextmanager
@@ -77,7 +111,7 @@ def unpacking(path: Path) -> Iterator[IO[bytes]]:
 
 def is_plain_text(head: bytes) -> bool:
     """Whether a file that starts so is text that can be cut after any byte of a line break."""
-    return bool(head) and not head.startswith((b"PK\x03\x04", b"PAR1")) and 0 not in head[:65536]
+    return bool(head) and format_of(head) == "text" and 0 not in head[:65536]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -90,7 +124,8 @@ def read_bytes(path: Path) -> bytes:
             raise DataError(f"{path}: no such file; `file` is relative to the study file.{hint}")
         if not path.is_file():
             raise DataError(f"{path}: is a folder or a device; set `file` to one data file")
-        check_size(path, path.stat().st_size)
+        with path.open("rb") as file:
+            check_size(path, path.stat().st_size, file.peek())
         return path.read_bytes()
     except OSError as error:
         raise _unopenable(path, error) from None
@@ -100,15 +135,25 @@ def _drained(path: Path, opened: Callable[[], Any]) -> bytes:
     """All of a stream. A long one is measured first, so that an oversized one never fills the memory."""
     with opened() as stream:
         head = stream.read(_PIECE_BYTES)
+        refuse_other_formats(path, head)
         size = len(head)
         while piece := stream.read(_PIECE_BYTES):
             size += len(piece)
-            check_size(path, size)
-    check_size(path, size)
+            check_size(path, size, head)
+    check_size(path, size, head)
     if size == len(head):
         return head
     with opened() as stream:
         return stream.read(size)
+
+
+def is_workbook(path: Path, archive: zipfile.ZipFile) -> bool:
+    """Other documents that are zip archives are refused, and so is any archive that unpacks to too much."""
+    check_size(path, sum(entry.file_size for entry in archive.infolist()))
+    names = set(archive.namelist())
+    for part in names & _DOCUMENT_PARTS.keys():
+        raise not_read(path, _DOCUMENT_PARTS[part])
+    return bool(names & {"[Content_Types].xml", "mimetype"})
 
 
 def unpacked(path: Path, content: bytes, member: str | None) -> bytes:
@@ -116,21 +161,22 @@ def unpacked(path: Path, content: bytes, member: str | None) -> bytes:
     for magic, opener in _PACKINGS.items():
         if content.startswith(magic):
             return _drained(path, lambda: opener(io.BytesIO(content)))  # noqa: B023
-    if not content.startswith(b"PK\x03\x04"):
+    refuse_other_formats(path, content)
+    if format_of(content) != "zip":
         return content
     archive = zipfile.ZipFile(io.BytesIO(content))
-    check_size(path, sum(entry.file_size for entry in archive.infolist()))
-    if "[Content_Types].xml" in archive.namelist():
+    if is_workbook(path, archive):
         return content
-    if "mimetype" in archive.namelist():
-        raise DataError(f"{path}: is an OpenDocument file; save it as xlsx or CSV")
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", name)]
     chosen = [name for name in names if member in (name, Path(name).name)] or names
     if len(chosen) != 1:
         raise DataError(
             f"{path}: holds {len(names)} files ({', '.join(names[:8])}); set `sheet` to one of them"
         )
-    return archive.read(chosen[0])
+    if archive.getinfo(chosen[0]).compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        member_content = isolated(path, "unpack it first", member_of, content, chosen[0])
+        return _drained(path, lambda: io.BytesIO(member_content))
+    return _drained(path, lambda: archive.open(chosen[0]))
 
 
 def _detected(content: bytes) -> str:
@@ -168,5 +214,5 @@ def as_utf8(path: Path, content: bytes, encoding: str | None) -> tuple[bytes, st
             raise DataError(f"{path}: is not in {name} ({error}); correct or remove `encoding`") from None
     content = content.rstrip(b"\x00\x1a")
     if content.count(0, 0, 65536) > 0.05 * min(len(content), 65536):
-        raise DataError(f"{path}: is not text; give a CSV, TSV, xlsx or Parquet file")
+        raise DataError(f"{path}: is not text; give a CSV, JSON or Parquet file, or a workbook")
     return content, name

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from forecasts.parameters import DataError
 from forecasts.site.reading.content import complaining_of_damage, read_bytes, unpacked
 from forecasts.site.reading.delimited import delimited_blocks
+from forecasts.site.reading.formats import GridFile, format_of
+from forecasts.site.reading.green_button import read_green_button
+from forecasts.site.reading.json_records import read_json
 from forecasts.site.reading.nem12 import is_nem12, read_nem12
 from forecasts.site.reading.parquet import parquet_blocks
 from forecasts.site.reading.sections import in_sections
@@ -52,12 +54,17 @@ def reading(supplier: Supplier) -> Iterator[None]:
 def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
     with complaining_of_damage(path):
         content = unpacked(path, content, spec.sheet)
-        if content.startswith(b"PAR1"):
+        kind = format_of(content)
+        if kind == "parquet":
             return next(parquet_blocks(path, pa.BufferReader(content)))
-        if content.startswith(b"PK\x03\x04"):
+        if kind in ("zip", "xls"):
             return read_workbook(path, content, spec.sheet, spec.header_row)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{path}: is an old or password-protected Excel file; save it as xlsx or CSV")
+    if kind == "netcdf":
+        raise GridFile(path, content)
+    if kind == "json":
+        return read_json(path, content, spec.sheet, spec.encoding)
+    if kind == "xml":
+        return read_green_button(path, content, spec.encoding)
     if is_nem12(content):
         return read_nem12(path, content, spec.encoding)
     return next(delimited_blocks(path, iter([content]), spec.encoding, spec.header_row))

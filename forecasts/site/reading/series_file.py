@@ -52,7 +52,8 @@ class DataFile(Parameters):
     """The keys that series and forecast archives share."""
 
     file: str = Field(min_length=1)
-    """A CSV (also compressed), TSV, xlsx or Parquet file, relative to the study file."""
+    """A CSV, JSON, Green Button or Parquet file, a workbook, or an archive in NetCDF, relative to the study
+    file. It may be compressed."""
     unit: str | None = None
     """Such as "W", "kWh", "W/m2", "K" or "EUR/MWh". By default kW, kWh for a register, °C, or a price per
     kWh."""
@@ -74,7 +75,8 @@ class DataFile(Parameters):
     encoding: str | None = None
     """Such as "cp1252"; by default it is detected."""
     sheet: str | None = None
-    """The sheet of a workbook, or the file in a zip archive; needed only where several hold data."""
+    """The sheet of a workbook, the file in a zip archive, or the key of records in JSON; needed only where
+    several hold data."""
     header_row: int | None = Field(default=None, ge=0, le=100_000)
     """The row that names the columns, counted from 1, or 0 if there is none; by default it is found."""
     where: Where | None = None

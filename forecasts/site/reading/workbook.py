@@ -1,24 +1,29 @@
-"""Sheets of an xlsx workbook."""
+"""Sheets of an xlsx, xlsb, xls or ods workbook."""
 
 import io
-import warnings
+import zipfile
 from datetime import timedelta
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from forecasts.parameters import DataError
+from forecasts.site.reading.content import is_workbook
+from forecasts.site.reading.formats import format_of, not_read
+from forecasts.site.reading.isolated.process import isolated
+from forecasts.site.reading.isolated.sheets import Rows, sheets_in
 from forecasts.site.reading.layout import SAMPLE_ROWS, find_layout
 from forecasts.site.reading.table import Table
+
+_CURE = "if it is a workbook, delete any cell that lies far from the data, and save it again as xlsx or CSV"
 
 
 def _shown(cell: Any) -> str:
     if isinstance(cell, timedelta):  # a clock time in the format [h]:mm
         minutes = round(cell.total_seconds() / 60)
         return f"{minutes // 60}:{minutes % 60:02}"
-    return "" if cell is None else str(cell).strip()
+    return str(cell).strip()
 
 
 def _unmistakable(cell: Any) -> str:
@@ -27,37 +32,29 @@ def _unmistakable(cell: Any) -> str:
     return f"{text}0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
 
 
-def _table_in(path: Path, content: bytes, name: str | None, header_row: int | None) -> Table:
-    from openpyxl import load_workbook
+def sheets_of(path: Path, content: bytes, wanted: str | int | None) -> dict[str, Rows]:
+    """As `sheets_in`."""
+    if format_of(content) == "zip" and not is_workbook(path, zipfile.ZipFile(io.BytesIO(content))):
+        raise not_read(path, "an archive within an archive", "unpack it")
+    return isolated(path, _CURE, sheets_in, content, wanted)
 
-    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    titles = ", ".join(f'"{sheet.title}"' for sheet in book.worksheets)
+
+def read_workbook(path: Path, content: bytes, name: str | None, header_row: int | None) -> Table:
+    sheets = sheets_of(path, content, name)
+    titles = ", ".join(f'"{title}"' for title in sheets)
     found = []
-    for sheet in book.worksheets:
-        if name is None or sheet.title.strip().casefold() == name.strip().casefold():
-            sheet.reset_dimensions()  # some programs state a wrong extent
-            sample = [list(map(_shown, row)) for row in islice(sheet.values, SAMPLE_ROWS + (header_row or 0))]
-            if layout := find_layout(sample, header_row):
-                found.append((sheet, layout))
+    for rows in sheets.values():
+        sample = [list(map(_shown, row)) for row in rows[: SAMPLE_ROWS + (header_row or 0)]]
+        if sample and (layout := find_layout(sample, header_row)):
+            found.append((rows, layout))
     if not found and name is None:
         raise DataError(f"{path}: no sheet ({titles}) holds rows with a time and a value; export it again")
     if len(found) != 1:
         problem = "several sheets hold" if found else f'no sheet "{name}" holds'
         raise DataError(f"{path}: {problem} rows with a time and a value; set `sheet` to one of {titles}")
-    sheet, layout = found[0]
-    columns: list[list[str]] = [[] for _ in layout.headings]
-    for row in islice(sheet.values, layout.start, None):
-        for index, column in enumerate(columns):
-            column.append(_unmistakable(row[index]) if index < len(row) else "")
-    cells = [pa.chunked_array([column], pa.string()) for column in columns]
-    return Table(path, layout.headings, cells, layout.start + 1, title=layout.title)
-
-
-def read_workbook(path: Path, content: bytes, sheet: str | None, header_row: int | None) -> Table:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter
-            return _table_in(path, content, sheet, header_row)
-    except DataError:
-        raise
-    except (KeyError, ValueError, TypeError, SyntaxError) as error:
-        raise DataError(f"{path}: is not a readable workbook ({error}); save it again as xlsx") from None
+    rows, layout = found[0]
+    columns = [
+        pa.chunked_array([[_unmistakable(row[column]) for row in rows[layout.start :]]], pa.string())
+        for column in range(len(layout.headings))
+    ]
+    return Table(path, layout.headings, columns, layout.start + 1, title=layout.title)

@@ -11,11 +11,12 @@ import pandas as pd
 from forecasts.parameters import Array, DataError, minutes_in
 from forecasts.site.reading.clock_changes import readings
 from forecasts.site.reading.duplicates import merged
+from forecasts.site.reading.formats import GridFile
 from forecasts.site.reading.headers import label_warnings, unit_warnings
 from forecasts.site.reading.instants import Instants, instants_in
 from forecasts.site.reading.intervals import local_steps
 from forecasts.site.reading.numbers import numbers_in, valued_rows, values_in
-from forecasts.site.reading.opening import open_table
+from forecasts.site.reading.opening import open_table, reading
 from forecasts.site.reading.series_file import listed
 from forecasts.site.reading.stamps import DAY, stamps_in
 from forecasts.site.reading.table import Integers, Mask, Table
@@ -33,6 +34,7 @@ from forecasts.sources.archive.lead_columns import (
     refuse_leads_as_members,
 )
 from forecasts.sources.archive.members import completed, evenly_spaced, labels_in, levels_of, member_warnings
+from forecasts.sources.archive.netcdf import Grid, read_grid
 from forecasts.sources.archive.runs import Runs
 
 MOST_MEMBERS = 2000
@@ -44,7 +46,7 @@ class Reading(NamedTuple):
     """Of the members or quantiles, as the file gives them."""
     warnings: list[str]
     leads: str = ""
-    """How the `lead_columns` are read, in words."""
+    """How the `lead_columns` are read, or at which point of a grid, in words."""
 
 
 class _Rows(NamedTuple):
@@ -280,9 +282,20 @@ def _rows_by_lead(table: Table, columns: _Columns, spec: ArchiveFile, zone: str,
     )
 
 
-def read_runs(spec: ArchiveFile, folder: Path, zone: str) -> Reading:
-    """Every run of the archive, before `scale` and `offset`. `zone` is the site's."""
-    table, unit = open_table(spec, folder), spec.unit or "kW"
+def _opened(spec: ArchiveFile, folder: Path, site: tuple[float, float] | None) -> Grid:
+    try:
+        return Grid(open_table(spec, folder), spec)
+    except GridFile as file:
+        content = file.content
+    grid = read_grid(spec.path(folder), content, spec, site)
+    with reading(lambda _: grid.table):
+        return grid._replace(table=open_table(spec, folder))
+
+
+def read_runs(spec: ArchiveFile, folder: Path, zone: str, site: tuple[float, float] | None = None) -> Reading:
+    """Every run of the archive, before `scale` and `offset`. `zone` is the site's, and `site` its position."""
+    table, spec, point, point_warnings = _opened(spec, folder, site)
+    unit = spec.unit or "kW"
     try:
         columns = _columns(table, spec)
     except DataError as error:
@@ -292,7 +305,8 @@ def read_runs(spec: ArchiveFile, folder: Path, zone: str) -> Reading:
     issued, starts, widths, values, air_c, names, warnings, leads = read_rows(
         table, columns, spec, zone, valued
     )
-    warnings = warnings + unit_warnings(table, columns.values, spec, unit)
+    warnings = [*point_warnings, *warnings, *unit_warnings(table, columns.values, spec, unit)]
+    leads = leads or point
 
     usable = (issued if columns.issued else _known(starts, spec, zone)) + 60 * minutes_in(spec.delay)
     conversion, missing = unit_of(unit), np.isnan(values)

@@ -140,8 +140,9 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
                 f"{path}: {spec.unit} is irradiance; set forecast.file.peak_kw, the PV's rated power"
             )
         factor *= peak_kw / 1000
+    position = None if site.latitude is None or site.longitude is None else (site.latitude, site.longitude)
     try:
-        everything, names, warnings, leads = read_runs(spec, folder, timeline.timezone)
+        everything, names, warnings, leads = read_runs(spec, folder, timeline.timezone, position)
     except DataError as error:  # both archives may be in one file
         raise DataError(f"{error} (in [{spec.key}])") from None
     if not len(everything.usable):

@@ -15,8 +15,10 @@ import pyarrow as pa
 
 from forecasts.site.reading.content import as_utf8, complaining_of_damage, read_bytes, unpacked
 from forecasts.site.reading.delimited import SEPARATORS
+from forecasts.site.reading.formats import format_of
 from forecasts.site.reading.parquet import parquet_blocks
 from forecasts.site.reading.table import Table
+from forecasts.site.reading.workbook import sheets_of
 from sweep.errors import StudyError
 from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS, Assignments, changes_no_run, column_of
@@ -45,14 +47,13 @@ def _rows(path: Path) -> tuple[Rows, bool]:
     """The header and the rows, and whether numbers in text have a decimal comma."""
     with complaining_of_damage(path):
         content = unpacked(path, read_bytes(path), None)
-        if content.startswith(b"PAR1"):
+        kind = format_of(content)
+        if kind == "parquet":
             return _typed_rows(next(parquet_blocks(path, pa.BufferReader(content)))), False
-        if content.startswith(b"PK\x03\x04"):
-            from openpyxl import load_workbook
-
-            return list(
-                map(list, load_workbook(io.BytesIO(content), data_only=True).worksheets[0].values)
-            ), False
+        if kind in ("zip", "xls"):
+            return next(iter(sheets_of(path, content, 0).values()), []), False
+    if kind != "text":
+        raise StudyError(f"{path}: is {kind.upper()}; give the sites as CSV, as Parquet or in a workbook")
     text = as_utf8(path, content, None)[0].decode()
     separator = max(reversed(SEPARATORS), key=text.lstrip().partition("\n")[0].count)
     try:

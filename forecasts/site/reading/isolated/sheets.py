@@ -1,0 +1,40 @@
+"""The cells of xlsx, xlsb, xls and ods workbooks, through calamine."""
+
+import io
+from datetime import date, datetime
+from typing import Any
+
+Rows = list[list[Any]]
+SPARE_CELLS = 5_000_000
+"""A sheet may span this many cells more than its file has bytes."""
+
+
+def _plain(cell: Any) -> Any:
+    """Calamine gives every number as a float, and a time at midnight as a date."""
+    if type(cell) is float:
+        return int(cell) if cell.is_integer() and abs(cell) < 1e19 else cell
+    return datetime(cell.year, cell.month, cell.day) if type(cell) is date else cell
+
+
+def sheets_in(content: bytes, wanted: str | int | None) -> dict[str, Rows]:
+    """Each sheet's rows from cell A1 on. If one is wanted, by its title or place, the others have none."""
+    from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except PasswordError:
+        raise SystemExit("is protected by a password; save it without one") from None
+    titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+    sheets: dict[str, Rows] = {title: [] for title in titles}
+    wanted = wanted.strip().casefold() if isinstance(wanted, str) else wanted
+    for place, title in enumerate(titles):
+        if wanted in (None, place, title.strip().casefold()):
+            sheet = book.get_sheet_by_name(title)
+            height, width = (last + 1 for last in sheet.end or (0, 0))
+            if height * width > SPARE_CELLS + len(content):
+                raise SystemExit(
+                    f'the sheet "{title}" reaches to row {height:,} and column {width:,}, but is nearly empty; '
+                    "delete the cells that lie far from the data"
+                )
+            sheets[title] = [list(map(_plain, row)) for row in sheet.to_python(skip_empty_area=False)]
+    return sheets
