@@ -45,7 +45,7 @@ _PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x28\xb5\x2f\xfd": lambda packed: pa.CompressedInputStream(packed, "zstd"),
 }
 _DAMAGE = (
-    *(OSError, EOFError, RuntimeError, UnicodeDecodeError, OverflowError),
+    *(OSError, EOFError, RuntimeError, ValueError, OverflowError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException),
 )
 _DOCUMENT_PARTS = {
@@ -88,6 +88,8 @@ def check_nesting(path: Path, depth: int) -> None:
 def complaining_of_damage(path: Path) -> Iterator[None]:
     try:
         yield
+    except DataError:
+        raise
     except _DAMAGE as error:
         raise DataError(f"{path}: is damaged or cut short ({error}); download or export it again") from None
 
@@ -137,7 +139,7 @@ def _drained(path: Path, opened: Callable[[], Any]) -> bytes:
         head = stream.read(_PIECE_BYTES)
         refuse_other_formats(path, head)
         size = len(head)
-        while piece := stream.read(_PIECE_BYTES):
+        while piece := stream.read(2**20):
             size += len(piece)
             check_size(path, size, head)
     check_size(path, size, head)

@@ -80,11 +80,12 @@ def _time_axes(coordinates: Variables, spec: ArchiveFile) -> tuple[str | None, s
     times, leads = (
         [name for name, own in coordinates.items() if own.values.dtype.kind == kind] for kind in "Mm"
     )
+    named = [name for name in times if name.lower() in map(str.lower, listed(spec.issued))]
     issues = [name for name in times if _called(coordinates, name, _ISSUES)]
-    issues = issues or [name for name in times if name in listed(spec.issued)]
-    if not issues and leads:  # a time that does not move with the lead
-        shape = np.array(coordinates[leads[0]].values.shape)
-        issues = [name for name in times if not (np.minimum(coordinates[name].values.shape, shape) > 1).any()]
+    if not issues and leads and (lead := coordinates[leads[0]].values).size > 1:
+        # The issue time is the one that does not move with the lead.
+        issues = [name for name in times if np.minimum(coordinates[name].values.shape, lead.shape).max() == 1]
+    issues = [name for name in named if name in issues] or issues or named
     valid = [name for name in times if name not in issues[:1]]
     return next(iter(issues), None), valid[0] if len(valid) == 1 else None, next(iter(leads), None)
 

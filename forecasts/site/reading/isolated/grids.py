@@ -31,11 +31,11 @@ def _refuse_other_files(content: bytes) -> None:
 
 
 def _opened(content: bytes) -> Any:
-    import xarray
-
     classic = content.startswith(b"CDF")
     if not classic:
         _refuse_other_files(content)
+    import xarray
+
     data = xarray.open_dataset(
         io.BytesIO(content),
         engine="scipy" if classic else "h5netcdf",

@@ -1,6 +1,7 @@
 """The cells of xlsx, xlsb, xls and ods workbooks, through calamine."""
 
 import io
+import zipfile
 from datetime import date, datetime
 from typing import Any
 
@@ -16,10 +17,20 @@ def _plain(cell: Any) -> Any:
     return datetime(cell.year, cell.month, cell.day) if type(cell) is date else cell
 
 
+def _refuse_entities(content: bytes) -> None:
+    """Calamine would leave their cells empty."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for name in archive.namelist():
+        if name.endswith(".xml") and b"<!ENTITY" in archive.open(name).read(65536):
+            raise SystemExit("defines XML entities, which are not read; save it again as xlsx or CSV")
+
+
 def sheets_in(content: bytes, wanted: str | int | None) -> dict[str, Rows]:
     """Each sheet's rows from cell A1 on. If one is wanted, by its title or place, the others have none."""
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
+    if content.startswith(b"PK"):
+        _refuse_entities(content)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except PasswordError:

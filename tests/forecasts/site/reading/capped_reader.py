@@ -35,4 +35,4 @@ if __name__ == "__main__":
     resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
     for name, keys in json.load(sys.stdin).items():
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-        print(json.dumps([name, outcome(Path(sys.argv[1]), name, keys)]), flush=True)
+        print(json.dumps([name, outcome(Path(sys.argv[1]), name, keys)]), flush=True)  # noqa: T201

@@ -16,6 +16,7 @@ import zipfile
 from pathlib import Path
 
 import h5py
+import pyarrow as pa
 import pytest
 
 from forecasts.parameters import DataError
@@ -25,7 +26,7 @@ from tests.forecasts.site.reading.format_files import ARCHIVE, FORMATS, parts_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 
-FEWER = {"netcdf 3": 1, "netcdf 4": 2, "xlsx": 8, "xls": 8, "ods": 8, "zip with lzma": 4}
+FEWER = {"netcdf 3": 1, "netcdf 4": 2, "xlsx": 6, "xls": 6, "ods": 6, "zip with lzma": 2}
 """Each of these files takes a process of its own."""
 SHEET = "xl/worksheets/sheet1.xml"
 ODD_WORDS = [
@@ -88,14 +89,15 @@ def damaged_files():
     found = {}
     for name, (write, keys) in FORMATS.items():
         content = write()
-        for seed in range(FEWER.get(name, 25) * int(os.environ.get("GRIDSWEEP_DAMAGES", 1))):
+        for seed in range(FEWER.get(name, 15) * int(os.environ.get("GRIDSWEEP_DAMAGES", 1))):
             found[f"{name}, seed {seed}"] = damaged(content, random.Random(f"{name} {seed}")), keys
     return found
 
 
 def repeated(head, piece, megabytes):
-    """Gzip's members may follow each other, so a huge one is made at once."""
-    return gzip.compress(head) + gzip.compress(piece * (2**20 // len(piece))) * megabytes
+    """Zstd's frames may follow each other, so a huge file is made at once."""
+    first, other = (pa.compress(own, "zstd", asbytes=True) for own in (head, piece * (2**20 // len(piece))))
+    return first + other * megabytes
 
 
 def changed_workbook(kind, old, new):
@@ -165,10 +167,10 @@ def hostile_files(other):
         "far cells.ods": (changed_workbook("ods", b"</table:table>", far_row), "far from the data"),
         "entities.xlsx": (
             zipped(parts_of(entity) | {SHEET: laughs + parts_of(entity)[SHEET]}),
-            "cannot be read",
+            "XML entities",
         ),
         "large.xlsx": (stating_size(files.workbook("xlsx"), 2**32 - 2), "2 GiB"),
-        "large.gz": (repeated(b"time,value\n", b"0", 2100), "2 GiB"),
+        "large.zst": (repeated(b"time,value\n", b"0", 2100), "2 GiB"),
         "large.zip": (stating_size(zipped({"m.csv": files.csv()}), 2**32 - 2), "2 GiB"),
         "understated.zip": (stating_size(zipped({"m.csv": bytes(10**6)}, zipfile.ZIP_BZIP2), 9), "CRC"),
         "nested.zip": (

@@ -172,7 +172,9 @@ def test_clock_times_and_whole_numbers_in_a_workbook(read):
         book.active.cell(row, 2).number_format = "hh:mm"
     assert_gives(read(files.written(book.save), column="value", label="end", where={"meter": 7}))
     book.epoch = datetime.datetime(1904, 1, 1)
-    assert_gives(read(files.written(book.save), column="value", label="end"))
+    for row, time in enumerate(FRAME.time, 2):
+        book.active.cell(row, 1, time).number_format = "yyyy-mm-dd hh:mm"
+    assert_gives(read(files.written(book.save), column="value", time="day"))
 
 
 def tar():

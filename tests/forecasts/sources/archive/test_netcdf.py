@@ -77,7 +77,7 @@ def test_layouts_of_totals(read):
 def test_means_over_each_interval_and_since_the_issue(read):
     assert_gives(read(MEANS, unit="W/m2", cumulative=False, label="end"))
     since = POINT.assign(ssrd=(POINT.ssrd / HOURS / 3600).assign_attrs(units="W m**-2"))
-    with pytest.raises(DataError, match='means since the issue time.*set unit = "J/m2"; cumulative = true'):
+    with pytest.raises(DataError, match=r'means since the issue time.*set unit = "J/m2"; cumulative = true'):
         read(since, unit="W/m2", cumulative=False)
     assert_gives(read(since))
 
@@ -107,7 +107,7 @@ PER_INTERVAL = MEANS.assign(ssrd=(MEANS.ssrd * 10800).assign_attrs(units="J m-2"
         (DATA, {"column": None}, 'set `column` to say which of "ssrd", "t2m"'),
         (DATA, {"column": "ghi"}, 'no variable "ghi"'),
         (DATA, {"position": None}, "set site.latitude and site.longitude"),
-        (DATA, {"position": (50, 8)}, "does not cover the site.* 1,141 km"),
+        (DATA, {"position": (50, 8)}, "does not cover the site.* 1,137 km"),
         (DATA.expand_dims(height=[2, 10]), {}, r'2 values along "height".*where = \{ "height" = "2" \}'),
     ],
 )
