@@ -178,7 +178,9 @@ def _found(path: Path, node: Any, keys: str, labels: dict[str, str], depth: int)
     labels = labels | {key: value[:_LABEL_LENGTH] for key, value in singles}
     if _is_series(columns := _side_by_side(path, node)):
         yield _Records(keys, columns, labels)
-    names = next((own for key, own in node.items() if key in ("columns", "fields") and _is_array(own)), [])
+    names: Cells = next(
+        (own for key, own in node.items() if key in ("columns", "fields") and _is_array(own)), []
+    )
     for key, value in node.items():
         if (
             names
@@ -252,7 +254,8 @@ def read_json(path: Path, content: bytes, sheet: str | None, encoding: str | Non
         ]
         for name in (*fields, *differing)
     }
-    headings = [(own := name.encode(errors="replace").decode(), own.rpartition(".")[2]) for name in columns]
+    printable = (name.encode(errors="replace").decode() for name in columns)
+    headings: list[tuple[str, ...]] = [(name, name.rpartition(".")[2]) for name in printable]
     title = " ".join(text for name, text in lists[0].labels.items() if name not in differing)
     # JSON's numbers have a decimal point, as do those between commas.
     return Table(path, headings, [_column(*own) for own in columns.items()], separator=",", title=title)

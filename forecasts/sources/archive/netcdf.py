@@ -98,7 +98,7 @@ def _unit(variable: Variable) -> str | None:
 
 
 def _only_rises(values: Array, hours: Array) -> bool | None:
-    """Whether the values are totals since the issue time. None if the runs are too short to tell."""
+    """Whether the values are totals since the issue time. None if the runs are too short or coarse to tell."""
     axes = [axis for axis, size in enumerate(hours.shape) if size > 1]
     if len(axes) > 1:  # leads as the difference of two axes of times
         axes = [axis for axis in axes if np.nanmin(np.diff(hours, axis=axis)) > 0]
@@ -108,7 +108,11 @@ def _only_rises(values: Array, hours: Array) -> bool | None:
     up, down = np.nansum(rises[rises > 0]), -np.nansum(rises[rises < 0])
     if down > 0.05 * up:  # packed totals fall a little at night
         return False
-    return True if up and np.nanmax(hours) - np.nanmin(hours) >= 18 else None
+    # Only a night in which they do not fall shows that they are totals.
+    sees_a_night = (
+        np.nanmax(hours) - np.nanmin(hours) >= 18 and np.abs(np.diff(hours, axis=axes[0])).min() <= 6
+    )
+    return True if up and sees_a_night else None
 
 
 def _as_stated(variable: Variable, hours: Array | None) -> _Stated:
@@ -116,6 +120,7 @@ def _as_stated(variable: Variable, hours: Array | None) -> _Stated:
     words = f"is in {variable.attributes.get('units', 'no stated unit')}"
     if unit is None:
         return _Stated(values, None, None, words)
+    totals: bool | None
     if unit == "W/m2" and hours is not None and _only_rises(values * hours, hours):
         words = "holds means since the issue time, which are read as totals"
         values, unit, totals = values * hours * 3600, "J/m2", True
@@ -213,16 +218,24 @@ def read_grid(path: Path, content: bytes, spec: ArchiveFile, site: tuple[float, 
     columns = {name: own.values for name, own in coordinates.items() if name in {*used, spec.member_column}}
     columns |= {name: own.values for name, own in variables.items()}
     forecasts = [name for name in variables if name.lower() != (spec.temperature or "").lower()]
+    warnings = []
     for name in forecasts:
         stated = _as_stated(variables[name], hours)
         if lacking := _lacking_keys(spec, stated, issued):
             raise DataError(f'{path}: "{name}" {stated.words}; set {"; ".join(lacking)}')
         columns[name] = stated.values
+        if variables[name].attributes.get("GRIB_stepType") == "avg" and not stated.totals:
+            warnings.append(
+                f'{path}: "{name}" is read as the mean since the lead before; if its means start anew at longer '
+                "intervals, such as every 6 hours, convert them first"
+            )
     if len(forecasts) == 1 and not (spec.members or spec.quantiles or spec.lead_columns):
         spec = spec.model_copy(update={"column": forecasts[0]})
     cells = [pa.chunked_array([_cells(own.ravel())]) for own in np.broadcast_arrays(*columns.values())]
     table = Table(path, [(name,) for name in columns], cells)
     if point is None:
-        return Grid(table, spec)
+        return Grid(table, spec, "", tuple(warnings))
     words = f"the point {point[0]:g}, {point[1]:g} ({point[2]:,.0f} km from the site)"
-    return Grid(table, spec, words, (f"{path}: is read at {words}",) * (point[2] > NEAR_KM))
+    if point[2] > NEAR_KM:
+        warnings.append(f"{path}: is read at {words}; check site.latitude and site.longitude")
+    return Grid(table, spec, words, tuple(warnings))

@@ -34,6 +34,7 @@ def isolated(path: Path, cure: str, reader: Callable[..., Read], content: bytes,
     seconds = LEAST_SECONDS + len(content) // BYTES_PER_SECOND
     request = sys.path, memory, seconds, inspect.getfile(reader), reader.__name__, (content, *others)
     stopped = f"its reader failed, or needed more than {memory / 2**30:.1f} GiB or {seconds} s"
+    answer: Any
     try:
         done = subprocess.run(
             [sys.executable, "-P", child.__file__],

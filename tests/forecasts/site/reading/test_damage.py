@@ -162,6 +162,7 @@ def hostile_files(other):
         ),
         "steps.xml": (files.green_button({"values": [1] * 9, "duration": 1}, long_reading), "too many"),
         "far corner.xlsx": (with_far_cell("XFD", 1_048_576), "far from the data"),
+        "aborting.xlsx": (with_far_cell("CV", 900_000), "needed more than 1.0 GiB"),
         "far cell.xlsx": (with_far_cell("Z", 400_000), "row 400,000 and column 26"),
         "far cell.xls": (files.workbook("xls", far_cell=(40_000, 200)), "row 40,001 and column 201"),
         "far cells.ods": (changed_workbook("ods", b"</table:table>", far_row), "far from the data"),

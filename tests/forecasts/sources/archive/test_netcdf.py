@@ -82,6 +82,17 @@ def test_means_over_each_interval_and_since_the_issue(read):
     assert_gives(read(since))
 
 
+def test_means_that_cannot_be_told_from_others(read):
+    keys = {"unit": "W/m2", "cumulative": False, "label": "end"}
+    averaged = MEANS.assign(ssrd=MEANS.ssrd.assign_attrs(GRIB_stepType="avg"))
+    assert "start anew" in read(averaged, **keys).warnings[0]
+    days = (
+        MEANS.isel(step=[0, 1, 2]).drop_vars("valid_time").assign_coords(step=pd.to_timedelta([1, 2, 3], "D"))
+    )
+    days["ssrd"] = (0 * days.ssrd + 200).assign_attrs(units="W m-2")
+    assert (read(days, **keys).runs.values == 200).all()
+
+
 def test_choosing_a_point_or_a_member(read):
     assert_gives(read(DATA, (50.4, -8.6)), members=1.5 * 1.1 * np.array([1, 0.9, 0.8]))
     assert_gives(read(DATA, None, where={"latitude": 50, "longitude": 352, "number": 1}), members=[0.9])
