@@ -1,31 +1,29 @@
 """From a `[site]` table to a site: files are read where they are, and the rest is built anywhere."""
 
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from forecasts.site.fleet.templates import for_site
 from forecasts.site.measured.measurements import Measurements, Reader, read_measurements
-from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
-from forecasts.site.reading.series import Series, read_series
+from forecasts.site.measured.readings import Reading, read_file
+from forecasts.site.period import DEFAULT_START, clock_change_warnings, stated_start, timeline_from
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.site import Site
 from forecasts.site.spec import SERIES, SiteSpec
 
-SYNTHETIC_START = date(2025, 4, 1)
 SYNTHETIC_HISTORY_DAYS = 60
 MEASURED_HISTORY_DAYS = 366
 
 
 def series_reader(folder: Path) -> Reader:
     """It keeps the last few series, as windows share them all, and a fleet's sites their prices."""
-    recent: dict[str, Series] = {}
+    recent: dict[str, Reading] = {}
 
-    def read(file: SeriesFile, zone: str, unit: str) -> Series:
-        key = repr((file, zone, unit))
-        recent[key] = recent.pop(key) if key in recent else read_series(file, folder, zone, unit)
+    def read(name: str, file: SeriesFile, zone: str, unit: str) -> Reading:
+        key = repr((name, file, zone, unit))
+        recent[key] = recent.pop(key) if key in recent else read_file(name, file, folder, zone, unit)
         if len(recent) > len(SERIES):
             del recent[next(iter(recent))]
         return recent[key]
@@ -40,9 +38,11 @@ def read_site(spec: SiteSpec, folder: Path, reader: Reader | None = None) -> Mea
         history_days = SYNTHETIC_HISTORY_DAYS if spec.is_synthetic else MEASURED_HISTORY_DAYS
     if spec.files:
         return read_measurements(for_site(spec, spec.name), reader or series_reader(folder), history_days)
-    start = stated_start(spec) or SYNTHETIC_START
+    start = stated_start(spec) or DEFAULT_START
     timeline = timeline_from(start, spec, history_days)
-    return Measurements(timeline, warnings=clock_change_warnings(start, spec, timeline))
+    return Measurements(
+        timeline, place=(spec.latitude, spec.longitude), warnings=clock_change_warnings(start, spec, timeline)
+    )
 
 
 def build_site(spec: SiteSpec, measurements: Measurements, seed: int) -> Site:
@@ -51,8 +51,15 @@ def build_site(spec: SiteSpec, measurements: Measurements, seed: int) -> Site:
     if spec.is_synthetic:
         from forecasts.site.synthetic.site import synthesise
 
-        site = synthesise(spec.synthetic, timeline, spec.latitude, spec.longitude, seed)
+        site = synthesise(spec.synthetic, timeline, *measurements.place, seed)
         return replace(site, series=site.series | measurements.series)
     nothing = np.zeros(timeline.history + timeline.steps)
     series = {"load": nothing, "pv": nothing} | measurements.series
-    return Site(timeline, series, spec.latitude, spec.longitude, measurements.pv_peak_kw)
+    return Site(
+        timeline,
+        series,
+        *measurements.place,
+        measurements.pv_peak_kw,
+        pv_panel=measurements.pv_panel,
+        pv_losses=(spec.pv and spec.pv.losses) or 0.0,
+    )

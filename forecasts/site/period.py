@@ -13,6 +13,9 @@ from forecasts.site.reading.intervals import spelled
 from forecasts.site.spec import SiteSpec
 from forecasts.site.timeline import Timeline, midnight
 
+DEFAULT_START = date(2025, 4, 1)
+"""Of a site that has no file with dates."""
+
 
 def stated_start(spec: SiteSpec) -> date | None:
     """The first day, if the table settles it."""

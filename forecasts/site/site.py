@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from forecasts.parameters import Array
+from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline
 
 
@@ -24,6 +25,10 @@ class Site:
     """The rated power of the PV, where known."""
     seed: int = 0
     """The seed of a synthetic site."""
+    pv_panel: Panel | None = None
+    """How the PV stands, where known."""
+    pv_losses: float = 0.0
+    """The share of its power that PV made from irradiance loses."""
 
     @cached_property
     def _net_kw(self) -> Array:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from forecasts.parameters import Duration, Parameters, minutes_in
-from forecasts.site.reading.series_file import SeriesFile
+from forecasts.site.reading.series_file import PV_KEYS, SeriesFile
 from forecasts.site.reading.units import EXAMPLES, Quantity, unit_of
 from forecasts.site.reading.zones import named_zone
 from forecasts.site.synthetic.sizing import Sizing
@@ -38,24 +38,25 @@ class SiteSpec(Parameters):
     """The length of a step; it must divide a day."""
     start: date | None = None
     """The period starts at this day's local midnight. By default it ends on `end`, or else where the files do, or
-    starts on 2025-04-01 if there are none."""
+    starts on 2025-04-01 if none has dates."""
     end: date | None = None
     """The last day of the period, which stops at the local midnight after it."""
     days: int = Field(default=7, ge=1, le=MOST_DAYS)
     """The length of the period, in days of 24 hours; with `end`, in calendar days. `start` and `end` together
     settle it."""
     history_days: int | None = Field(default=None, ge=0, le=MOST_DAYS)
-    """The most history that forecasts learn from: by default 366 days of files, or 60 synthetic days."""
+    """The most history that forecasts learn from: by default 366 days of files, 60 synthetic days, or what the
+    period leaves of a typical year, but at least 60 days."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
-    """Degrees north, for clear-sky models; a synthetic site defaults to 50."""
+    """Degrees north, for the sun's path. By default a weather file's, or 50 for a synthetic site."""
     longitude: float | None = Field(default=None, ge=-180, le=180)
-    """Degrees east; a synthetic site defaults to the meridian of its time zone."""
+    """Degrees east. By default a weather file's, or for a synthetic site the meridian of its time zone."""
     load: SeriesFile | None = None
     """Measured load. If only PV is measured there is no load; if neither is, both are synthetic."""
     pv: SeriesFile | None = None
-    """Measured PV. If only load is measured there is no PV."""
+    """Measured PV, or a weather file. If only load is measured there is no PV."""
     temperature: SeriesFile | None = None
-    """Measured air temperature."""
+    """Measured air temperature; by default that of the PV's weather file."""
     buy_price: SeriesFile | None = None
     """Import prices, in place of the tariff's."""
     sell_price: SeriesFile | None = None
@@ -104,12 +105,14 @@ class SiteSpec(Parameters):
         if quantity == "irradiance" and file.peak_kw is None:
             raise ValueError(f"{file.unit} is irradiance; give peak_kw, the PV's rated power")
         misplaced = {
-            "peak_kw": file.peak_kw is not None and name != "pv",
+            **{key: getattr(file, key) is not None and name != "pv" for key in PV_KEYS},
             "net": file.net and name != "load",
             "cumulative": file.cumulative and usual != "power",
         }
         for key in filter(misplaced.get, misplaced):
             raise ValueError(f"{key} does not apply to {name}; remove it")
+        if file.azimuth is not None and file.tilt is None:
+            raise ValueError("azimuth needs tilt, the panel's degrees from the horizontal")
         return file
 
     @model_validator(mode="before")

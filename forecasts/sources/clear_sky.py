@@ -2,8 +2,8 @@
 
     quantile of PV = quantile of (past PV / its clear-sky irradiance) × the coming clear-sky irradiance
 
-The panel's orientation is not known, so irradiance is taken on the horizontal or on a panel that faces the
-equator, whichever the past PV follows better.
+Irradiance is taken on the horizontal or on a panel, whichever the past PV follows better. The panel is the site's,
+or, if its orientation is not known, one that faces the equator.
 """
 
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class ClearSkyClimatology(TrainedSource, PvSource):
 
     def fit_pv(self, site: Site, horizon: int, inputs: Inputs) -> Forecaster:
         timeline, terms = site.timeline, tuple(self.terms(site.timeline))
-        sky = clear_sky(timeline, *_place_of(site))
+        sky = clear_sky(timeline, *_place_of(site), site.pv_panel)
         planes_wm2 = np.array([sky.horizontal_wm2, sky.tilted_wm2])
         fits = []
         for term in terms:

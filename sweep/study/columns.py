@@ -41,6 +41,8 @@ _UNITS_BY_ENDING = {
     "terminal_value": "money/kWh",
     "latitude": "°",
     "longitude": "°",
+    "pv.tilt": "°",
+    "pv.azimuth": "°",
 }
 RUN_MEASURES = {"mae_kw": "kW", "crps_kw": "kW", "run_seconds": "s"}
 ALWAYS_DECLARED = {

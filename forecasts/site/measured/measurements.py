@@ -6,20 +6,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forecasts.parameters import Array
-from forecasts.site.measured.coverage import last_start, over_period, with_history
-from forecasts.site.measured.noon import noon_warnings
-from forecasts.site.period import clock_change_warnings, stated_start, timeline_from
+from forecasts.site.measured.dates import on_timeline
+from forecasts.site.measured.panel import (
+    is_irradiance,
+    on_panel,
+    panel_of,
+    panel_warnings,
+    place_of,
+    place_warnings,
+)
+from forecasts.site.measured.readings import Reading
 from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import spelled
 from forecasts.site.reading.pv_power import pv_power_kw
 from forecasts.site.reading.series import Series
 from forecasts.site.reading.series_file import SeriesFile
-from forecasts.site.reading.units import unit_of
 from forecasts.site.spec import SiteSpec
+from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline
 
-Reader = Callable[[SeriesFile, str, str], Series]
-"""Gives the series of a file, from the site's time zone and the unit."""
+Reader = Callable[[str, SeriesFile, str, str], Reading]
+"""Reads a series, from its name, its file, the site's time zone and the unit."""
 
 _SHOWN_UNITS = {
     "load": "kW",
@@ -40,15 +47,20 @@ class Measurements:
     summaries: list[dict[str, str]] = field(default_factory=list)
     """How each series was read: one row of text for `gridsweep plan`, by heading."""
     warnings: list[str] = field(default_factory=list)
+    place: tuple[float | None, float | None] = (None, None)
+    """The latitude and longitude that the study or a weather file gives."""
+    pv_panel: Panel | None = None
 
 
 def _on_steps(spec: SiteSpec, read: dict[str, Series], timeline: Timeline) -> dict[str, Array]:
     first, count = 60 * timeline.minute_at(-timeline.history), timeline.history + timeline.steps
     values: dict[str, Array] = {}
     for name in sorted(read, key=lambda name: name != "temperature"):  # PV may need the temperature
-        file, means = spec.files[name], read[name].means(first, 60 * timeline.minutes, count)
-        if file.peak_kw is not None and unit_of(read[name].unit).quantity == "irradiance":
-            means = pv_power_kw(means, file.peak_kw, values.get("temperature"))
+        means = values[name] = read[name].means(first, 60 * timeline.minutes, count)
+        if (file := spec.files.get(name)) is None:  # the temperature of the PV's weather file
+            continue
+        if file.peak_kw is not None and is_irradiance(read[name]):
+            means = pv_power_kw(means, file.peak_kw, values.get("temperature"), file.losses or 0.0)
         values[name] = means * file.scale + file.offset
     if spec.load is not None and spec.load.net:
         values.setdefault("pv", np.maximum(-values["load"], 0.0))
@@ -65,16 +77,32 @@ def _mended(series: Series, timeline: Timeline) -> tuple[int, int, int]:
     return len(gaps), end - start, start
 
 
-def _summary(name: str, series: Series, values: Array, timeline: Timeline) -> dict[str, str]:
-    period, zone = values[timeline.history :], timeline.timezone
+def _origin(name: str, read: Reading, panel: Panel | None) -> str:
+    series, weather = read.series, read.weather
+    columns = " ".join(f"{'+' if column.sign > 0 else '-'} {column.name}" for column in series.columns)[2:]
+    place = f", {weather.format.name} at {weather.latitude:g}, {weather.longitude:g}" if weather else ""
+    text = (
+        f"{series.table.path.name}: {', '.join(read.parts) or columns} ({series.unit}, {series.zone}{place})"
+    )
+    if name == "pv" and panel:
+        return f"{text}, on {panel}"
+    return (
+        f"{text}, on a flat panel" if weather and "ghi" in weather.columns and is_irradiance(series) else text
+    )
+
+
+def _summary(
+    name: str, read: Reading, values: Array, timeline: Timeline, panel: Panel | None
+) -> dict[str, str]:
+    series, period, zone = read.series, values[timeline.history :], timeline.timezone
     count, longest, _ = _mended(series, timeline)
     resets = sum(column.resets for column in series.columns)
     gaps = f"{count} filled, up to {spelled(longest)}" if count else "none"
-    columns = " ".join(f"{'+' if column.sign > 0 else '-'} {column.name}" for column in series.columns)
+    extent = " to ".join(shown(time, zone) for time in series.extent)
     return {
         "series": name,
-        "file": f"{series.table.path.name}: {columns[2:]} ({series.unit}, {series.zone})",
-        "period": " to ".join(shown(time, zone) for time in series.extent),
+        "file": _origin(name, read, panel),
+        "period": "a typical year, laid onto the study's dates" if read.typical else extent,
         "step": ", ".join(map(spelled, series.columns[0].steps)),
         "energy": f"{period.sum() * timeline.hours:,.1f} kWh" if _SHOWN_UNITS[name] == "kW" else "",
         "range": f"{period.min():.4g} to {period.max():.4g} {_SHOWN_UNITS[name]}",
@@ -93,16 +121,20 @@ def _gap_warnings(name: str, series: Series, timeline: Timeline) -> list[str]:
 
 
 def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Measurements:
-    read = {name: reader(file, spec.timezone, spec.unit_of(name)) for name, file in spec.files.items()}
-    start = stated_start(spec) or last_start(spec, read)
-    timeline = timeline_from(start, spec, history_days)
-    read = {name: over_period(name, series, spec, timeline) for name, series in read.items()}
-    timeline, warnings = with_history(timeline, read, spec)
-    warnings += clock_change_warnings(start, spec, timeline)
-    warnings += noon_warnings(read["pv"], spec, timeline) if spec.pv else []
-    values = _on_steps(spec, read, timeline)
-    for name, series in read.items():
-        warnings += series.warnings + _gap_warnings(name, series, timeline)
+    read = {name: reader(name, file, spec.timezone, spec.unit_of(name)) for name, file in spec.files.items()}
+    if spec.pv and spec.temperature is None and (air := read["pv"].air):
+        read["temperature"] = air
+    weather = next((own.weather for own in read.values() if own.weather), None)
+    panel = panel_of(spec, read["pv"]) if spec.pv else None
+    timeline, read, warnings = on_timeline(spec, read, history_days)
+    series = {name: own.series for name, own in read.items()}
+    if spec.pv:
+        series["pv"] = on_panel(spec, read["pv"], panel, timeline)
+        warnings += panel_warnings(spec, read["pv"], panel)
+    values = _on_steps(spec, series, timeline)
+    warnings += place_warnings(spec, weather) if weather else []
+    for name, own in read.items():
+        warnings += own.series.warnings + _gap_warnings(name, own.series, timeline)
     netted = spec.load and (spec.load.subtract or spec.load.subtract_where) and not spec.load.net
     if netted and spec.pv and values["load"].min() < 0:
         warnings.append(
@@ -112,6 +144,8 @@ def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Meas
         timeline,
         values,
         spec.pv.peak_kw * abs(spec.pv.scale) if spec.pv and spec.pv.peak_kw else None,
-        [_summary(name, series, values[name], timeline) for name, series in read.items()],
+        [_summary(name, own, values[name], timeline, panel) for name, own in read.items()],
         list(dict.fromkeys(warnings)),
+        place_of(spec, weather),
+        panel,
     )

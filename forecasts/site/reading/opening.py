@@ -19,6 +19,8 @@ from forecasts.site.reading.parquet import parquet_blocks
 from forecasts.site.reading.sections import in_sections
 from forecasts.site.reading.series_file import DataFile, listed
 from forecasts.site.reading.table import Table
+from forecasts.site.reading.weather import weather_table
+from forecasts.site.reading.weather_formats import weather_format
 from forecasts.site.reading.workbook import read_workbook
 
 KEPT_BYTES = 512 * 2**20
@@ -61,13 +63,16 @@ def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
             return read_workbook(path, content, spec.sheet, spec.header_row)
     if kind == "netcdf":
         raise GridFile(path, content)
+    as_text = delimited_blocks(path, iter([content]), spec.encoding, spec.header_row).__next__
+    if format := weather_format(content):
+        return weather_table(path, content, spec.encoding, format, as_text)
     if kind == "json":
         return read_json(path, content, spec.sheet, spec.encoding)
     if kind == "xml":
         return read_green_button(path, content, spec.encoding)
     if is_nem12(content):
         return read_nem12(path, content, spec.encoding)
-    return next(delimited_blocks(path, iter([content]), spec.encoding, spec.header_row))
+    return as_text()
 
 
 def _kept_bytes() -> int:

@@ -9,7 +9,9 @@ POWER_PER_KELVIN = -0.004
 RATED_CELL_C = 25.0
 
 
-def pv_power_kw(irradiance_wm2: Array, peak_kw: float, air_c: Array | None = None) -> Array:
+def pv_power_kw(
+    irradiance_wm2: Array, peak_kw: float, air_c: Array | None = None, losses: float = 0.0
+) -> Array:
     """Power from the irradiance on the panels. Where the air's temperature is unknown, cells are at 25 °C."""
     from pvlib import pvsystem, temperature
 
@@ -17,4 +19,4 @@ def pv_power_kw(irradiance_wm2: Array, peak_kw: float, air_c: Array | None = Non
     cell_c: Array | float = RATED_CELL_C
     if air_c is not None:
         cell_c = np.where(np.isnan(air_c), RATED_CELL_C, temperature.faiman(light_wm2, air_c))
-    return pvsystem.pvwatts_dc(light_wm2, cell_c, peak_kw, POWER_PER_KELVIN)
+    return pvsystem.pvwatts_dc(light_wm2, cell_c, peak_kw, POWER_PER_KELVIN) * (1 - losses)

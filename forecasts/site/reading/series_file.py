@@ -14,6 +14,8 @@ from forecasts.site.reading.zones import zone_of
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 Fill = Literal["linear", "zero", "hold"]
+PV_KEYS = ("peak_kw", "tilt", "azimuth", "losses")
+"""The keys that turn irradiance into power."""
 
 
 def _one_or_more(given: Any) -> Any:
@@ -59,6 +61,13 @@ class DataFile(Parameters):
     kWh."""
     peak_kw: float | None = Field(default=None, gt=0)
     """The PV's rated power at 1000 W/m², which turns irradiance into power."""
+    tilt: float | None = Field(default=None, ge=0, le=90)
+    """The panel's degrees from the horizontal, to which horizontal irradiance is transposed. Without it, or at 0,
+    irradiance is taken as that on the panel. An archive defaults to the site's, as for `azimuth` and `losses`."""
+    azimuth: float | None = None
+    """Where the panel faces, in degrees clockwise from north; by default the equator."""
+    losses: float | None = None
+    """The share of the power made from irradiance that is lost, such as 0.14; by default none."""
     scale: float = 1.0
     """The converted value is multiplied by this."""
     offset: float = 0.0
@@ -104,6 +113,20 @@ class DataFile(Parameters):
             unit_of(unit)
         return unit
 
+    @field_validator("azimuth")
+    @classmethod
+    def _on_the_compass(cls, azimuth: float | None) -> float | None:
+        if azimuth is not None and not 0 <= azimuth <= 360:
+            raise ValueError(f"{azimuth:g} is not from 0 to 360; north is 0, east 90, south 180 and west 270")
+        return azimuth
+
+    @field_validator("losses")
+    @classmethod
+    def _a_share(cls, losses: float | None) -> float | None:
+        if losses is not None and not 0 <= losses < 1:
+            raise ValueError(f"{losses:g} is not a share from 0 to below 1; write 14% as 0.14")
+        return losses
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
@@ -148,6 +171,9 @@ class SeriesFile(DataFile):
     """The longest gap that is filled. A longer one is refused in the period, and ends the history."""
     fill: Fill = "linear"
     """How gaps are filled: "zero" suits an inverter that logs nothing at night, "hold" a log of changes."""
+    typical_year: bool | None = None
+    """Whether the file's year is laid onto the study's dates. By default only that of a weather file whose months
+    come from different years."""
 
     def selections(self) -> list[Self]:
         if not self.subtract_where:

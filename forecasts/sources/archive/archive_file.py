@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import field_validator, model_validator
 
 from forecasts.parameters import Delay, Duration
-from forecasts.site.reading.series_file import Columns, DataFile
+from forecasts.site.reading.series_file import PV_KEYS, Columns, DataFile
 from forecasts.site.reading.units import EXAMPLES, unit_of
 
 
@@ -108,8 +108,8 @@ class ArchiveFile(DataFile):
             raise ValueError(f"unit {self.unit!r} does not suit {self.target}; use {EXAMPLES['power']}")
         if self.temperature is not None and quantity != "irradiance":
             raise ValueError('temperature derates PV made from irradiance; set unit = "W/m2" or remove it')
-        if self.peak_kw is not None and quantity != "irradiance":
-            raise ValueError('peak_kw turns irradiance into power; set unit = "W/m2" or remove it')
+        for key in self._given(*PV_KEYS) if quantity != "irradiance" else ():
+            raise ValueError(f'{key} turns irradiance into power; set unit = "W/m2" or remove it')
         if self.cumulative and (self.interval or not (self.issued and unit_of(self.unit or "kW").summed)):
             raise ValueError(
                 'cumulative needs issued and a unit such as "J/m2" or "kWh", and takes no interval'

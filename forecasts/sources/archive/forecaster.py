@@ -15,19 +15,18 @@ from forecasts.parameters import Array
 from forecasts.scenarios.resizing import resized_paths
 from forecasts.site.reading.pv_power import pv_power_kw
 from forecasts.site.reading.table import Integers
-from forecasts.site.reading.units import unit_of
 from forecasts.site.site import Site
-from forecasts.site.sun import clear_sky
+from forecasts.site.sun import Sun, clear_sky, sun_at
 from forecasts.site.timeline import Timeline
+from forecasts.site.transposition import LONGEST_MINUTES, NIGHT_WM2, on_panel_wm2
 from forecasts.sources.archive.archive_file import ArchiveFile
+from forecasts.sources.archive.installation import Installation, installation_of
 from forecasts.sources.archive.runs import Runs
 from forecasts.sources.climatology import replay
 from forecasts.sources.source import Forecaster, Steps
 
 CLIMATOLOGY_DAYS = 30
 _SKY_MINUTES = 15
-_NIGHT_WM2 = 1e-6
-"""Keeps the energy of an interval that the clear-sky model calls night."""
 
 
 def update_steps(runs: Runs, timeline: Timeline) -> Steps:
@@ -40,9 +39,10 @@ def _sky_wm2(site: Site, first: int, stop: int, cell: int, irradiance: bool) -> 
     """The mean clear-sky irradiance in each cell between two times: horizontal, or for power on a panel."""
     assert site.latitude is not None and site.longitude is not None
     fine = math.gcd(cell, _SKY_MINUTES)
-    sky = clear_sky(Timeline(first, fine, (stop - first) // fine, 0, "UTC"), site.latitude, site.longitude)
+    timeline = Timeline(first, fine, (stop - first) // fine, 0, "UTC")
+    sky = clear_sky(timeline, site.latitude, site.longitude, site.pv_panel)
     curve = sky.horizontal_wm2 if irradiance else sky.tilted_wm2
-    return curve.reshape(-1, cell // fine).mean(axis=1) + _NIGHT_WM2
+    return curve.reshape(-1, cell // fine).mean(axis=1) + NIGHT_WM2
 
 
 def _means(shape: Array, firsts: Integers, stops: Integers) -> Array:
@@ -57,8 +57,10 @@ def _means(shape: Array, firsts: Integers, stops: Integers) -> Array:
 class ArchiveForecaster(Forecaster):
     spec: ArchiveFile
     runs: Runs
-    peak_kw: float | None
+    installation: Installation | None
     """Set if the values are irradiance."""
+    sun: Sun | None
+    """At the middle of each cell, if the irradiance is transposed."""
     origin: int
     """When the first cell starts, in minutes since 1970 UTC."""
     cell: int
@@ -76,11 +78,15 @@ class ArchiveForecaster(Forecaster):
         edges = (np.gcd.reduce(own - timeline.origin) for own in (runs.starts, runs.ends))
         cell = math.gcd(timeline.minutes, *edges)
         first, stop = int(runs.starts.min()), int(runs.ends.max())
-        irradiance = unit_of(spec.unit or "kW").quantity == "irradiance"
+        installation, sun = installation_of(spec, site), None
+        if installation and installation.panel:
+            assert site.latitude is not None and site.longitude is not None
+            cell = math.gcd(cell, LONGEST_MINUTES)
+            sun = sun_at(60 * (np.arange(first, stop, cell) + cell / 2), site.latitude, site.longitude)
         shape, mean_shape = np.ones((stop - first) // cell), None
         located = site.latitude is not None and site.longitude is not None
         if spec.target == "pv" and located and (runs.ends - runs.starts).max() > cell:
-            shape = _sky_wm2(site, first, stop, cell, irradiance)
+            shape = _sky_wm2(site, first, stop, cell, irradiance=installation is not None)
             mean_shape = _means(shape, (runs.starts - first) // cell, (runs.ends - first) // cell)
         return cls(
             target=spec.target,
@@ -88,7 +94,8 @@ class ArchiveForecaster(Forecaster):
             paths=not spec.holds_quantiles,
             spec=spec,
             runs=runs,
-            peak_kw=(spec.peak_kw or site.pv_peak_kw) if irradiance else None,
+            installation=installation,
+            sun=sun,
             origin=first,
             cell=cell,
             reach=int((runs.ends - runs.usable).max()),
@@ -149,12 +156,17 @@ class ArchiveForecaster(Forecaster):
         minute, per_step = site.timeline.minute_at(now), site.timeline.minutes // self.cell
         rows = self._latest_rows(minute, steps * per_step)
         weights = np.where(rows < 0, 0.0, 1.0)
+        cells = (minute - self.origin) // self.cell + np.arange(len(rows))
         if self.mean_shape is not None:
-            cells = (minute - self.origin) // self.cell + np.arange(len(rows))
             weights *= self.shape.take(cells, mode="clip") / self.mean_shape[rows]
         values = self.runs.values[rows].T * weights
-        if self.peak_kw is not None:
-            values = pv_power_kw(values, self.peak_kw, self._air_c(site, now, steps, rows))
+        if self.installation is not None:
+            peak_kw, losses, panel = self.installation
+            if panel and self.sun:
+                values = on_panel_wm2(panel, self.sun.take(cells), values)
+                # A panel that faces away from the sun gets less from a clearer sky, so quantiles may cross.
+                values = values if self.paths else np.sort(values, axis=0)
+            values = pv_power_kw(values, peak_kw, self._air_c(site, now, steps, rows), losses)
         members = (
             values.reshape(len(values), steps, per_step).mean(axis=2) * self.spec.scale + self.spec.offset
         )

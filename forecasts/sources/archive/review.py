@@ -9,8 +9,11 @@ from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import runs_of, spelled
 from forecasts.site.reading.units import unit_of
 from forecasts.site.site import Site
+from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline
+from forecasts.site.transposition import means_on_panel_wm2
 from forecasts.sources.archive.archive_file import ArchiveFile
+from forecasts.sources.archive.installation import installation_of
 from forecasts.sources.archive.reader import read_runs
 from forecasts.sources.archive.runs import Runs
 from forecasts.sources.source import Inputs
@@ -60,7 +63,7 @@ def _coverage_warnings(
     return [f"{problem}; climatology stands in for {np.sum(ahead == 0)} steps of the period in all"]
 
 
-def _paired(runs: Runs, site: Site, target: str) -> tuple[Array, Array, Array]:
+def _paired(runs: Runs, site: Site, target: str, panel: Panel | None) -> tuple[Array, Array, Array]:
     """For each interval that was measured: its middle, the first run's mean, and the measured mean."""
     timeline, measured_kw = site.timeline, site.whole(target)
     edges = timeline.minute_at(-timeline.history) + timeline.minutes * np.arange(len(measured_kw) + 1)
@@ -68,7 +71,13 @@ def _paired(runs: Runs, site: Site, target: str) -> tuple[Array, Array, Array]:
     rows = rows[np.unique(runs.starts[rows], return_index=True)[1]]
     starts, ends = runs.starts[rows], runs.ends[rows]
     totals = np.interp([starts, ends], edges, np.append(0.0, np.cumsum(measured_kw)) * timeline.minutes)
-    return (starts + ends) / 2, runs.values[rows].mean(axis=1), (totals[1] - totals[0]) / (ends - starts)
+    forecast = runs.values[rows].mean(axis=1)
+    if panel and rows.size:
+        assert site.latitude is not None and site.longitude is not None
+        forecast = means_on_panel_wm2(
+            panel, (site.latitude, site.longitude), 60 * starts, 60 * ends, ghi=forecast
+        )
+    return (starts + ends) / 2, forecast, (totals[1] - totals[0]) / (ends - starts)
 
 
 def _offset_warnings(
@@ -90,7 +99,9 @@ def _offset_warnings(
     ]
 
 
-def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor: float) -> list[str]:
+def _site_warnings(
+    path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor: float, panel: Panel | None
+) -> list[str]:
     warnings, timeline = [], site.timeline
     coarsest = int((runs.ends - runs.starts).max())
     if spec.target == "pv" and coarsest > timeline.minutes and None in (site.latitude, site.longitude):
@@ -98,7 +109,7 @@ def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor
             f"{path}: its means over {spelled(60 * coarsest)} are held flat; give site.latitude and "
             "site.longitude to spread them along the clear-sky curve"
         )
-    middles, forecast, measured = _paired(runs, site, spec.target)
+    middles, forecast, measured = _paired(runs, site, spec.target, panel)
     if not middles.size:
         return warnings
     forecast_kw, measured_kw = np.abs(forecast * factor + spec.offset).mean(), np.abs(measured).mean()
@@ -133,13 +144,13 @@ def _site_warnings(path: Path, spec: ArchiveFile, runs: Runs, site: Site, factor
 def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
     """The runs that bear on the site's history and period, as `Inputs.data`."""
     path, timeline, factor = spec.path(folder), site.timeline, spec.scale
-    if unit_of(spec.unit or "kW").quantity == "irradiance":
-        peak_kw = spec.peak_kw or site.pv_peak_kw
-        if peak_kw is None:
-            raise DataError(
-                f"{path}: {spec.unit} is irradiance; set forecast.file.peak_kw, the PV's rated power"
-            )
-        factor *= peak_kw / 1000
+    try:
+        installation = installation_of(spec, site)
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    panel = installation.panel if installation else None
+    if installation:
+        factor *= installation.peak_kw / 1000 * (1 - installation.losses)
     position = None if site.latitude is None or site.longitude is None else (site.latitude, site.longitude)
     try:
         everything, names, warnings, leads = read_runs(spec, folder, timeline.timezone, position)
@@ -157,7 +168,7 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
             f"{path}: the first run is usable at {shown(60 * runs.usable[0], timeline.timezone)}, after the "
             f"period starts; move site.start later, or check {spec.key}.delay"
         )
-    warnings += _site_warnings(path, spec, runs, site, factor)
+    warnings += _site_warnings(path, spec, runs, site, factor, panel)
 
     issues, count = np.unique(runs.usable), len(names)
     spacings = np.diff(issues)
@@ -168,7 +179,8 @@ def read_archive(spec: ArchiveFile, site: Site, folder: Path) -> Inputs:
     contents = [leads] * bool(leads) + [f"{count} {kind} ({listing})"] * (count > 1 or not leads)
     summary = {
         "series": f"{spec.target} forecast",
-        "file": f"{path.name}: {len(issues)} runs of {' and '.join(contents)}",
+        "file": f"{path.name}: {len(issues)} runs of {' and '.join(contents)}"
+        + f", on {panel}" * bool(panel),
         "period": " to ".join(shown(60 * int(minute), timeline.timezone) for minute in extent),
         "step": ", ".join(spelled(60 * width) for width in np.unique(runs.ends - runs.starts)[:4]),
         "energy": "",

@@ -33,6 +33,8 @@ MEASURED = {
     "site.load": LOAD,
     "site.pv": PV,
 }
+SUN, PANEL = {"column": "sun", "unit": "W/m2", "peak_kw": 5}, {"tilt": 20, "azimuth": 170, "losses": 0.1}
+PLACE = {"site.latitude": 50, "site.longitude": 0}
 RUNS = {"file": "runs.csv", "issued": "issued", "valid": "valid"}
 SINGLE = RUNS | {"column": "kw"}
 BY_LEAD = {"file": "runs-leads.csv", "issued": "issued", "unit": "kW", "lead_step": "3h", "first_lead": "0h"}
@@ -84,7 +86,8 @@ LOADS = [
 ]
 SERIES_CASES = [
     *each("site.load", LOADS),
-    {"site.pv": PV | {"column": "sun", "unit": "W/m2", "peak_kw": 5}},
+    {"site.pv": PV | SUN},
+    *each("site.pv", each("typical_year", [False, True], PV | SUN | PANEL), PLACE),
     {"site.temperature": PV | {"column": "air", "unit": "C"}},
     {"site.buy_price": PV | {"column": "price", "unit": "EUR/MWh"}},
     {"site.sell_price": PV | {"column": "price", "unit": "EUR/MWh", "scale": 0.2}},
@@ -118,6 +121,7 @@ ARCHIVES = [
 ]
 ARCHIVE_CASES = [
     *each("forecast.file", ARCHIVES),
+    PLACE | {"forecast.file": RUNS | SUN | PANEL},
     {
         "forecast.file": SINGLE,
         "forecast.load": "file",
