@@ -32,8 +32,11 @@ class Reading:
     """The temperature that comes with a weather file's irradiance."""
 
 
-def _in_own_zone(file: SeriesFile, weather: Weather) -> bool:
-    return zone_of(file.timezone or weather.zone).utcoffset(None) == zone_of(weather.zone).utcoffset(None)
+def _zone_doubt(name: str, file: SeriesFile, weather: Weather) -> str | None:
+    """If `timezone` contradicts the file."""
+    if zone_of(file.timezone or weather.zone).utcoffset(None) == zone_of(weather.zone).utcoffset(None):
+        return None
+    return f"{weather.table.path}: its times are in {weather.zone}, not {file.timezone}; remove site.{name}.timezone"
 
 
 def _as_table(file: SeriesFile, table: Table, site_zone: str, unit: str) -> Reading:
@@ -58,10 +61,8 @@ def _role(name: str, file: SeriesFile, weather: Weather) -> str | None:
 
 def _as_weather(name: str, file: SeriesFile, weather: Weather, site_zone: str, unit: str) -> Reading:
     path, role = weather.table.path, _role(name, file, weather)
-    if not _in_own_zone(file, weather):
-        raise DataError(
-            f"{path}: its times are in {weather.zone}, not {file.timezone}; remove site.{name}.timezone"
-        )
+    if doubt := _zone_doubt(name, file, weather):
+        raise DataError(doubt)
     keys: dict[str, object] = {"time": TIME, "label": "start", "timezone": None}
     parts: tuple[str, ...] = ()
     if role is not None:
@@ -84,6 +85,10 @@ def _as_weather(name: str, file: SeriesFile, weather: Weather, site_zone: str, u
     return Reading(replace(series, zone=weather.zone), weather.zone, typical, weather, parts, air)
 
 
+def _warning(read: Reading, warning: str) -> Reading:
+    return replace(read, series=replace(read.series, warnings=[*read.series.warnings, warning]))
+
+
 def read_file(name: str, file: SeriesFile, folder: Path, site_zone: str, unit: str) -> Reading:
     """`name` is the series', and `unit` the one given or its default."""
     table = whole_table(file, folder)
@@ -92,16 +97,21 @@ def read_file(name: str, file: SeriesFile, folder: Path, site_zone: str, unit: s
     weather = table.weather
     if isinstance(weather, DataError):
         if file.column is None and file.unit is None:
-            raise DataError(f"{weather}, or set `column` and `unit` to read it as any other table")
-        return _as_table(file, table, site_zone, unit)
+            raise DataError(
+                f"{weather}, or set `column`, `unit` and `timezone` to read it as any other table"
+            )
+        read = _as_table(file, table, site_zone, unit)
+        if file.timezone or site_zone == "UTC":
+            return read
+        return _warning(
+            read,
+            f"{table.path}: starts like a weather file, but is read as any other table, in {site_zone}; set "
+            f"site.{name}.timezone to the zone of its times, which is UTC in PVGIS",
+        )
     chosen = file.column is not None or (file.unit is not None and len(weather.table.columns) == 2)
-    if not (weather.format.tabular and chosen) or file.tilt is not None:
+    if not (weather.format.written_times and chosen) or file.tilt is not None:
         return _as_weather(name, file, weather, site_zone, unit)
-    # Such a study has always read the file by its keys alone, and keeps its results.
-    read = _as_table(
-        file.model_copy(update={"timezone": file.timezone or weather.zone}), table, site_zone, unit
-    )
-    if _in_own_zone(file, weather):
-        return read
-    doubt = f"{table.path}: its times are in {weather.zone}, not {file.timezone}; remove site.{name}.timezone"
-    return replace(read, series=replace(read.series, warnings=[*read.series.warnings, doubt]))
+    # A study that names its column reads the file by its keys, as release 1 did, and so keeps its run ids.
+    zoned = file.model_copy(update={"timezone": file.timezone or weather.zone})
+    read = _as_table(zoned, table, site_zone, unit)
+    return _warning(read, doubt) if (doubt := _zone_doubt(name, file, weather)) else read

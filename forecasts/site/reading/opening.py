@@ -65,7 +65,7 @@ def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
         raise GridFile(path, content)
     as_text = delimited_blocks(path, iter([content]), spec.encoding, spec.header_row).__next__
     if format := weather_format(content):
-        return weather_table(path, content, spec.encoding, format, as_text)
+        return weather_table(path, content, spec, format, as_text)
     if kind == "json":
         return read_json(path, content, spec.sheet, spec.encoding)
     if kind == "xml":

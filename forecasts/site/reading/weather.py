@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from forecasts.parameters import DataError
 from forecasts.site.reading.content import as_utf8
+from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
 from forecasts.site.reading.weather_formats import Format, Records
 from forecasts.site.sun import Panel
@@ -45,18 +46,20 @@ def _cells(values: pd.Series) -> pa.ChunkedArray:
     return pa.chunked_array([pa.array(typed.to_numpy(na_value=None) if typed.dtype == "string" else typed)])
 
 
+def _holds(role: str, values: pd.Series | None) -> bool:
+    """Some files give zeros for a part of the irradiance that they lack."""
+    if values is None:
+        return False
+    return bool((values.dropna() != 0).any() if role in ("dni", "dhi") else values.notna().any())
+
+
 def _weather(path: Path, format: Format, records: Records) -> Weather:
     values, starts = records.values, records.starts.round("s")
     if not (abs(records.latitude) <= 90 and abs(records.longitude) <= 180):
         raise ValueError(f"no place is at {records.latitude}, {records.longitude}")
     if len(starts) < 2 or starts.hasnans or abs(starts[0].utcoffset()) > pd.Timedelta(hours=14):
         raise ValueError("it has too few rows, a row without a time, or an impossible zone")
-    known = {
-        role: name
-        for role, name in records.names.items()
-        # Some files give zeros for a part of the irradiance that they lack.
-        if name in values and (values[name].dropna() != (0 if role in ("dni", "dhi") else None)).any()
-    }
+    known = {role: name for role, name in records.names.items() if _holds(role, values.get(name))}
     roles = {name: (role,) for role, name in known.items()}
     headings = [(TIME,), *((str(name), *roles.get(name, ())) for name in values)]
     times = pa.chunked_array([pa.array(starts.tz_convert("UTC"))])
@@ -81,17 +84,17 @@ def _read(path: Path, content: bytes, encoding: str | None, format: Format) -> W
 
 
 def weather_table(
-    path: Path, content: bytes, encoding: str | None, format: Format, as_text: Callable[[], Table]
+    path: Path, content: bytes, spec: DataFile, format: Format, as_text: Callable[[], Table]
 ) -> WeatherTable:
     """`as_text` reads the content as delimited text."""
-    weather = _read(path, content, encoding, format)
+    weather = _read(path, content, spec.encoding, format)
     if isinstance(weather, Weather):
-        table = as_text() if format.tabular else weather.table
-    elif format.name == "EPW" or content.lstrip(b"\xef\xbb\xbf").startswith(b"{"):
+        table = as_text() if format.written_times else weather.table
+    elif not format.header_row:
         raise weather
     else:
         try:
             table = as_text()
-        except DataError:
-            raise weather from None
+        except DataError as error:  # a study that gives the unit means to read it as a table
+            raise (error if spec.unit else weather) from None
     return WeatherTable(**{own.name: getattr(table, own.name) for own in fields(Table)}, weather=weather)

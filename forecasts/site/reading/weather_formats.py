@@ -35,7 +35,7 @@ def _epw(text: str) -> Records:
 
     values, header = read_epw(io.StringIO(text))
     for name, missing in {"ghi": 9999, "dni": 9999, "dhi": 9999, "temp_air": 99.9}.items():
-        values[name] = values[name].mask(values[name] == missing)
+        values[name] = values[name].mask(pd.to_numeric(values[name], errors="coerce") >= missing)
     # pvlib gives every record of an hour that hour's start.
     hours = values.groupby(level=0)
     within = pd.to_timedelta(hours.cumcount().to_numpy() * 3600 // int(hours.size().median()), unit="s")
@@ -109,16 +109,18 @@ class Format(NamedTuple):
     opening: bytes
     """The pattern of its first bytes."""
     read: Callable[[str], Records]
-    tabular: bool
-    """Whether it is also a table like any other, with a header and written times."""
+    header_row: bool = False
+    """Whether it is delimited text under a row of names."""
+    written_times: bool = False
+    """Whether it also has a column of dates, which makes it a table like any other."""
 
 
 _FORMATS = (
-    Format("EPW", rb"LOCATION,[^\n]*\nDESIGN CONDITIONS", _epw, False),
-    Format("TMY3", rb"[^\n]*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),", _tmy3, True),
-    Format("NSRDB", rb"Source,[^\n]*Latitude[^\n]*\n[^\n]*\nYear,Month,Day,Hour,Minute,", _nsrdb, False),
-    Format("PVGIS", rb"Latitude \(decimal degrees\):", _pvgis, True),
-    Format("PVGIS", rb'\{\s*"inputs":\s*\{\s*"location":', _pvgis, False),
+    Format("EPW", rb"LOCATION,[^\n]*\nDESIGN CONDITIONS", _epw),
+    Format("TMY3", rb"[^\n]*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),", _tmy3, True, True),
+    Format("NSRDB", rb"Source,[^\n]*Latitude[^\n]*\n[^\n]*\nYear,Month,Day,Hour,Minute,", _nsrdb, True),
+    Format("PVGIS", rb"Latitude \(decimal degrees\):", _pvgis, True, True),
+    Format("PVGIS", rb'\{\s*"inputs":\s*\{\s*"location":', _pvgis),
 )
 
 
