@@ -1,6 +1,6 @@
 """The timeline of a site with files, and its typical years laid onto it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ LEAST_HISTORY_DAYS = 60
 
 
 @contextmanager
-def _offering_typical_year(dated: dict[str, Reading]) -> Iterator[None]:
+def _offering_typical_year(dated: dict[str, Reading], period: Sequence[int] = ()) -> Iterator[None]:
     """Name the key, where a period is not covered by a file that it would lay onto any."""
     try:
         yield
@@ -29,7 +29,8 @@ def _offering_typical_year(dated: dict[str, Reading]) -> Iterator[None]:
                     f"{own.series.table.path}: its months come from different years, as in a typical year; {cure}"
                 ) from None
             year_long = own.series.end - own.series.start >= (YEAR_DAYS - 1) * 86400
-            if own.weather and year_long and fits_a_year(own.series, own.zone):
+            elsewhen = not period or period[0] >= own.series.end or period[1] <= own.series.start
+            if own.weather and year_long and elsewhen and fits_a_year(own.series, own.zone):
                 raise DataError(f"{error}; or {cure}") from None
         raise
 
@@ -63,7 +64,7 @@ def on_timeline(
     for name, own in read.items():
         key = name if name in spec.files else "pv"  # the keys of a weather file hold for its temperature too
         series = laid_onto(own.series, spec.files[key], own.zone, *times) if own.typical else own.series
-        with _offering_typical_year({} if own.typical else {key: own}):
+        with _offering_typical_year({} if own.typical else {key: own}, times[1:]):
             covering[name] = over_period(key, series, spec, timeline)
     timeline, warnings = with_history(timeline, covering)
     warnings += clock_change_warnings(start, spec, timeline)

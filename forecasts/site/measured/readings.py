@@ -36,7 +36,8 @@ def _zone_doubt(name: str, file: SeriesFile, weather: Weather) -> str | None:
     """If `timezone` contradicts the file."""
     if zone_of(file.timezone or weather.zone).utcoffset(None) == zone_of(weather.zone).utcoffset(None):
         return None
-    return f"{weather.table.path}: its times are in {weather.zone}, not {file.timezone}; remove site.{name}.timezone"
+    finding = f"its times are in {weather.zone}, not {file.timezone}"
+    return f"{weather.table.path}: {finding}; remove site.{name}.timezone"
 
 
 def _as_table(file: SeriesFile, table: Table, site_zone: str, unit: str) -> Reading:

@@ -51,8 +51,11 @@ def fits_a_year(series: Series, zone: str) -> bool:
 
 
 def mixes_years(series: Series, zone: str) -> bool:
-    """Whether its months come from different years, as those of a typical year do."""
-    return series.end - series.start > (YEAR_DAYS + 2) * _DAY and fits_a_year(series, zone)
+    """Whether its months follow each other in the calendar but come from different years, as in a typical year."""
+    if series.end - series.start <= (YEAR_DAYS + 2) * _DAY:
+        return False
+    _, middles, repeated = _in_leap_year(series.columns[0].intervals, _standard_offset(zone))
+    return repeated <= _DAY and bool((np.diff(middles) < _MISSING_MONTH).all())
 
 
 def _in_years(known: Integers, middles: Integers, first: int, stop: int) -> tuple[Integers, Integers]:

@@ -269,6 +269,7 @@ def edited(form, row, column, cell):
     return "\n".join(lines)
 
 
+OUTAGE = pd.DataFrame({"time": pd.date_range("2018", "2019-09").delete(range(90, 520)), "ghi": 1})
 NOON = 8 + 24 * 180 + 12
 """The EPW file's row for 30 June."""
 
@@ -295,6 +296,7 @@ def test_marks_of_missing_values_are_gaps(site_of):
         ("epw", {}, {"losses": 14}, "write 14% as 0.14"),
         ("epw", {"load": {"file": "w", "tilt": 3}}, {}, "tilt does not apply to load"),
         ("epw of one year", {"start": "2030-01-01"}, {}, "or set site.pv.typical_year = true"),
+        (lambda: OUTAGE.to_csv(index=False), {}, PLAIN, "does not cover the period(?!.*typical)"),
         ("pvgis east", {}, {"tilt": 30}, "already that on a panel of tilt 40° and azimuth 90°"),
         (lambda: edited("epw", NOON, 13, "x"), {}, {}, f'row {NOON}: "x" in "ghi"'),
         (lambda: edited("epw", range(NOON, NOON + 5), 6, "99.9"), {}, {}, "temp_air.*raise site.pv.max_gap"),
