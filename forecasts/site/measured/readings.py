@@ -63,7 +63,7 @@ def _role(name: str, file: SeriesFile, weather: Weather) -> str | None:
 def _as_weather(name: str, file: SeriesFile, weather: Weather, site_zone: str, unit: str) -> Reading:
     path, role = weather.table.path, _role(name, file, weather)
     if doubt := _zone_doubt(name, file, weather):
-        raise DataError(doubt)
+        raise DataError(f"{doubt}, or correct the file's header")
     keys: dict[str, object] = {"time": TIME, "label": "start", "timezone": None}
     parts: tuple[str, ...] = ()
     if role is not None:

@@ -22,6 +22,8 @@ from forecasts.sources.source import Inputs
 from sweep.errors import StudyError
 from tests.forecasts.site import weather_files as files
 
+pytestmark = pytest.mark.filterwarnings("ignore:Constructing a DataFrame")  # pvlib, on a damaged file
+
 FORMS = {
     "epw": files.epw,
     "epw of one year": lambda: files.epw(typical=False),
