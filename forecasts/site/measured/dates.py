@@ -66,7 +66,7 @@ def on_timeline(
         series = laid_onto(own.series, spec.files[key], own.zone, *times) if own.typical else own.series
         with _offering_typical_year({} if own.typical else {key: own}, times[1:]):
             covering[name] = over_period(key, series, spec, timeline)
-    timeline, warnings = with_history(timeline, covering)
+    timeline, warnings = with_history(timeline, covering, spec)
     warnings += clock_change_warnings(start, spec, timeline)
     warnings += _repetition_warnings(spec, timeline) if repeats else []
     return timeline, {name: replace(own, series=covering[name]) for name, own in read.items()}, warnings

@@ -1,12 +1,13 @@
 """A site's files, read onto the steps of a study."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.site.measured.dates import on_timeline
+from forecasts.site.measured.noon import noon_warnings
 from forecasts.site.measured.panel import (
     is_irradiance,
     on_panel,
@@ -16,7 +17,7 @@ from forecasts.site.measured.panel import (
     place_warnings,
 )
 from forecasts.site.measured.readings import Reading
-from forecasts.site.reading.instants import shown
+from forecasts.site.reading.instants import OWN_OFFSETS, shown
 from forecasts.site.reading.intervals import spelled
 from forecasts.site.reading.pv_power import pv_power_kw
 from forecasts.site.reading.series import Series
@@ -120,6 +121,14 @@ def _gap_warnings(name: str, series: Series, timeline: Timeline) -> list[str]:
     ]
 
 
+def _noon_warnings(spec: SiteSpec, pv: Reading, timeline: Timeline) -> list[str]:
+    if pv.weather is None:
+        return noon_warnings(pv.series, spec, timeline)
+    # A weather file states its own zone and place, so no key of the study would mend them.
+    at_its_place = spec.model_copy(update={"longitude": pv.weather.longitude})
+    return noon_warnings(replace(pv.series, zone=OWN_OFFSETS), at_its_place, timeline)
+
+
 def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Measurements:
     read = {name: reader(name, file, spec.timezone, spec.unit_of(name)) for name, file in spec.files.items()}
     if spec.pv and spec.temperature is None and (air := read["pv"].air):
@@ -130,7 +139,7 @@ def read_measurements(spec: SiteSpec, reader: Reader, history_days: int) -> Meas
     series = {name: own.series for name, own in read.items()}
     if spec.pv:
         series["pv"] = on_panel(spec, read["pv"], panel, timeline)
-        warnings += panel_warnings(spec, read["pv"], panel)
+        warnings += panel_warnings(spec, read["pv"], panel) + _noon_warnings(spec, read["pv"], timeline)
     values = _on_steps(spec, series, timeline)
     warnings += place_warnings(spec, weather) if weather else []
     for name, own in read.items():
