@@ -97,17 +97,17 @@ def described(series: Series, gap: tuple[Column, int, int], zone: str) -> str:
 
 def _other_turn(name: str, series: Series, column: Column) -> str:
     """The cure, if a column that is not read has values where this one is blank."""
-    table, read = series.table, {own.name for own in series.columns}
-    if column.name not in table.names or len(table.columns) > _MOST_SEARCHED:
+    table, read = column.table, {own.index for own in series.columns}
+    if len(table.columns) > _MOST_SEARCHED:
         return ""
     valued = {}
-    for index, other in enumerate(table.names):
+    for index in range(len(table.columns)):
         with suppress(DataError):
-            valued[other] = ~np.isnan(numbers_in(table, index, None).values)
-    own = valued.get(column.name, np.zeros(len(table), dtype=bool))
+            valued[index] = ~np.isnan(numbers_in(table, index, None).values)
+    own = valued.get(column.index, np.zeros(len(table), dtype=bool))
     others = [other for other, rows in valued.items() if other not in read and take_turns(own, rows)]
     cure = f'has values where "{column.name}" is blank; if it is another tariff, add it to site.{name}.column'
-    return f'"{others[0]}" {cure}' if others else ""
+    return f"{table.listing(others[:1])} {cure}" if others else ""
 
 
 def _gap_cure(name: str, series: Series, column: Column, spec: SiteSpec, first: int, stop: int) -> str:

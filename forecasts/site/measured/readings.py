@@ -40,10 +40,13 @@ def _zone_doubt(name: str, file: SeriesFile, weather: Weather) -> str | None:
     return f"{weather.table.path}: {finding}; remove site.{name}.timezone"
 
 
+def _plain(file: SeriesFile, series: Series, site_zone: str) -> Reading:
+    return Reading(series, file.timezone or site_zone, bool(file.typical_year))
+
+
 def _as_table(file: SeriesFile, table: Table, site_zone: str, unit: str) -> Reading:
     with reading(lambda _: table):
-        series = read_series(file, Path(), site_zone, unit)
-    return Reading(series, file.timezone or site_zone, bool(file.typical_year))
+        return _plain(file, read_series(file, Path(), site_zone, unit), site_zone)
 
 
 def _role(name: str, file: SeriesFile, weather: Weather) -> str | None:
@@ -92,9 +95,10 @@ def _warning(read: Reading, warning: str) -> Reading:
 
 def read_file(name: str, file: SeriesFile, folder: Path, site_zone: str, unit: str) -> Reading:
     """`name` is the series', and `unit` the one given or its default."""
-    table = whole_table(file, folder)
-    if not isinstance(table, WeatherTable):
-        return _as_table(file, table, site_zone, unit)
+    with reading(lambda _: None):  # so that the file is opened once
+        table = whole_table(file, folder)
+        if not isinstance(table, WeatherTable):
+            return _plain(file, read_series(file, folder, site_zone, unit), site_zone)
     weather = table.weather
     if isinstance(weather, DataError):
         if file.column is None and file.unit is None:

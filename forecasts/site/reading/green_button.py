@@ -206,4 +206,7 @@ def read_green_button(path: Path, content: bytes, encoding: str | None) -> Table
     units = ["kWh" if own.quantity == "register" else "kW" for own in channels]
     headings = [("time",), *((f"{names[own]} ({units[own]})", names[own]) for own in wide.columns)]
     columns = [times, *(pa.array(wide[own].to_numpy(), from_pandas=True) for own in wide.columns)]
-    return Table(path, headings, [pa.chunked_array([own]) for own in columns])
+    stated = {"unit": "kW", "label": "start"}
+    registers = "kWh" if "kWh" in units else None
+    cells = [pa.chunked_array([own]) for own in columns]
+    return Table(path, headings, cells, stated=stated, register_unit=registers)

@@ -33,6 +33,8 @@ from forecasts.site.reading.zones import zone_of
 class Column:
     table: Table
     """The rows that it was read from."""
+    index: int
+    """Its place among the table's columns."""
     name: str
     sign: float
     intervals: Intervals
@@ -131,7 +133,8 @@ def _column(
     mended = np.concatenate([mended, gaps[gaps[:, 1] - gaps[:, 0] <= longest]])
     distinct = np.unique(steps[np.append(True, steps[1:] != steps[:-1])]).tolist()
     extent = int(intervals.edges[0]), int(intervals.edges[-1])
-    return Column(table, name, sign, intervals.filled(longest, spec.fill), mended, extent, distinct, resets)
+    filled = intervals.filled(longest, spec.fill)
+    return Column(table, index, name, sign, filled, mended, extent, distinct, resets)
 
 
 def _to_whole_days(column: Column, longest: int, zone: str) -> Column:

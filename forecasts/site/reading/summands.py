@@ -146,7 +146,9 @@ def _as_stated(table: Table, spec: SeriesFile, unit: str) -> tuple[SeriesFile, s
     if not table.stated:
         return spec, unit
     stated = {**table.stated, **({"timezone": spec.timezone} if spec.timezone else {})}
-    if spec.cumulative or unit_of(stated["unit"]).quantity != unit_of(unit).quantity:
+    if spec.cumulative and table.register_unit:
+        stated["unit"] = table.register_unit
+    if (spec.cumulative and not table.register_unit) or unit_of(unit).quantity != "power":
         raise DataError(
             f"{table.path}: holds the energy of each interval, which suits load or PV; check its keys"
         )

@@ -70,6 +70,8 @@ class Table:
     rows that do not have it."""
     stated: Mapping[str, str] = field(default_factory=dict)
     """The keys of a series that the format settles."""
+    register_unit: str | None = None
+    """In place of the stated unit, that of the registers, if there are any."""
     _parsed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @property

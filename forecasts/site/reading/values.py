@@ -47,7 +47,7 @@ def values_by_time(
                 if len(chosen) > 1 and valued[rows].sum() > 2
                 else "check `column` and `time`"
             )
-            problem = f'"{table.names[index]}" has values for fewer than two times'
+            problem = f'"{table.labels[index]}" has values for fewer than two times'
             raise DataError(f"{table.path}: {problem}; {cure}")
         columns.append(values)
     return rows, with_turns_filled(seconds[rows], columns, spec.cumulative)

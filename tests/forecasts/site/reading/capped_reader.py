@@ -8,7 +8,7 @@ import traceback
 from pathlib import Path
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.series import read_series
+from forecasts.site.measured.readings import read_file
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.sources.archive.archive_file import ArchiveFile
 from forecasts.sources.archive.reader import read_runs
@@ -23,7 +23,7 @@ def outcome(folder, name, keys):
         if "issued" in keys:
             read_runs(ArchiveFile(file=name, **keys), folder, "UTC", POSITION)
         else:
-            read_series(SeriesFile(file=name, **keys), folder, "UTC", keys.get("unit", "kW"))
+            read_file("pv", SeriesFile(file=name, **keys), folder, "UTC", keys.get("unit", "kW"))
     except DataError as error:
         return str(error).removeprefix(f"{folder}/")
     except Exception:

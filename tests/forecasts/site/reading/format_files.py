@@ -10,6 +10,8 @@ import zipfile
 import numpy as np
 import pandas as pd
 
+from tests.forecasts.site import weather_files
+
 TIMES = pd.date_range("2024-06-13", periods=48, freq="h", tz="UTC")
 SECONDS = [int(time.timestamp()) for time in TIMES]
 VALUES = [1.125 + hour % 24 / 4 for hour in range(48)]
@@ -51,6 +53,37 @@ def workbook(kind, frame=FRAME, far_cell=None):
     if far_cell:
         sheet.write(*far_cell, 1)
     return written(book.save)
+
+
+def _days(form):
+    return "".join(form.format(day, ",".join(map(str, VALUES[:24]))) for day in TIMES[::24])
+
+
+def day_rows():
+    return (f"Date,{','.join(f'H{hour}' for hour in range(1, 25))}\n" + _days("{:%Y-%m-%d},{}\n")).encode()
+
+
+def nem12():
+    opening = "100,NEM12,202407010000,A,B\n200,N000000001,E1,1,E1,N1,7,kWh,60,\n"
+    return (opening + _days("300,{:%Y%m%d},{},V,,,20240701000000,\n400,1,24,A,,\n") + "900\n").encode()
+
+
+def date_parts():
+    return b"Year,Month,Day,Hour,value\n" + csv_rows(date_format="%Y/%m/%d/%H").replace(b"/", b",")
+
+
+def csv_rows(**options):
+    return FRAME.to_csv(index=False, header=False, **options).encode()
+
+
+def first_days(text):
+    """Of a weather file."""
+    return "".join(text.splitlines(True)[:80]).encode()
+
+
+def pvgis_json():
+    whole = json.loads(weather_files.pvgis_hourly(as_json=True))
+    return json.dumps(whole | {"outputs": {"hourly": whole["outputs"]["hourly"][:48]}}).encode()
 
 
 def _tags(**texts):
@@ -125,6 +158,7 @@ def netcdf(data, engine="h5netcdf", **options):
 
 
 ARCHIVE = {"issued": "time", "column": "ssrd", "unit": "J/m2", "cumulative": True}
+WEATHER = {"peak_kw": 5}
 POSITION = (50.1, -8.1)
 
 FORMATS = {
@@ -143,6 +177,15 @@ FORMATS = {
     "json lines": (lambda: "\n".join(map(json.dumps, RECORDS)).encode(), {}),
     "json arrays": (lambda: json.dumps({"unix_seconds": SECONDS, "value": VALUES}).encode(), {}),
     "green button": (lambda: green_button({"values": [round(1000 * own) for own in VALUES]}), {}),
+    "blocks": (lambda: b"Meter,A\ntime,fed\n" + csv_rows() + b"\n" + csv(), {"column": "value"}),
+    "date parts": (date_parts, {}),
+    "day rows": (day_rows, {}),
+    "nem12": (nem12, {}),
+    "epw": (lambda: first_days(weather_files.epw()), WEATHER),
+    "tmy3": (lambda: first_days(weather_files.tmy3()), WEATHER),
+    "nsrdb": (lambda: first_days(weather_files.nsrdb()), WEATHER),
+    "pvgis": (lambda: first_days(weather_files.pvgis_hourly()), WEATHER),
+    "pvgis json": (pvgis_json, WEATHER),
     "netcdf 3": (lambda: netcdf(ensemble(), "scipy"), ARCHIVE),
     "netcdf 4": (lambda: netcdf(ensemble()), ARCHIVE),
 }

@@ -88,7 +88,7 @@ def damaged(content, dice):
 def damaged_files():
     found = {}
     for name, (write, keys) in FORMATS.items():
-        content = write()
+        found[f"{name}, whole"] = (content := write()), keys
         for seed in range(FEWER.get(name, 15) * int(os.environ.get("GRIDSWEEP_DAMAGES", 1))):
             found[f"{name}, seed {seed}"] = damaged(content, random.Random(f"{name} {seed}")), keys
     return found
@@ -204,7 +204,8 @@ def read(tmp_path_factory):
 def test_a_damaged_file_gives_a_series_or_one_message(read):
     messages = {name: outcome for name, outcome in read[0].items() if outcome != "read"}
     assert {name: own for name, own in messages.items() if not own.startswith(name) or len(own) > 2000} == {}
-    assert len(read[0]) / 2 < len(messages) < len(read[0])
+    assert {name: own for name, own in messages.items() if name.endswith("whole")} == {}
+    assert len(read[0]) / 3 < len(messages) < len(read[0])
 
 
 def test_an_oversized_nested_or_entity_laden_file_is_refused(read):

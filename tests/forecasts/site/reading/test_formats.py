@@ -140,7 +140,7 @@ def test_green_button_directions_powers_of_ten_and_steps(read):
     with pytest.raises(DataError, match=r'which of "import 15min \(kW\)", "export 1h \(kW\)" to read'):
         read(content)
     assert_gives(read(content, column="import*", subtract="export*"), np.array(VALUES) - 2)
-    assert_gives(read(content, column="export 1h"), 2)
+    assert_gives(read(content, column="export 1h", unit="Wh", label="end"), 2)
 
 
 def test_green_button_meters_power_and_registers(read):
@@ -156,7 +156,7 @@ def test_green_button_meters_power_and_registers(read):
 def test_green_button_readings_that_overlap_or_are_missing(read):
     twice = green_button({"values": [*WH, 9], "starts": [*SECONDS, SECONDS[5]]})
     with pytest.raises(DataError, match="for the same time"):
-        read(twice)
+        read(twice).means(SECONDS[0], 3600, 48)
     assert_gives(read(twice, duplicates="first"))
     holed = read(green_button({"values": np.delete(WH, 5), "starts": np.delete(SECONDS, 5)}))
     assert holed.columns[0].mended.tolist() == [SECONDS[5:7]]
