@@ -52,13 +52,13 @@ def impossible(wall: Integers, zone: tzinfo, ends: bool) -> Mask:
 
     With `ends` the moment of the change has two names, and a file that uses both makes no change.
     """
-    found = readings(wall, zone, ends)
-    if not ends:
-        return found.skipped
-    renamed = readings(wall, zone, ends=False).skipped & ~found.skipped
-    used = ~renamed & np.isin(found.early, found.early[renamed])  # quick, as few times are renamed
-    renamed[renamed] = np.isin(found.early[renamed], found.early[used])
-    return found.skipped | renamed
+    changes, offsets = _changes(int(wall.min()), int(wall.max()), zone)
+    lost = np.zeros(len(wall), dtype=bool)
+    for first, stop in zip(changes + offsets[:-1], changes + offsets[1:], strict=True):
+        if first < stop:
+            names_the_change = ends and stop not in wall
+            lost |= (wall >= first + names_the_change) & (wall < stop)
+    return lost
 
 
 def misfits(wall: Integers, zone: tzinfo, ends: bool) -> int:

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pyarrow.compute as pc
 
+from forecasts.site.reading.clock_changes import readings
 from forecasts.site.reading.numbers import numbers_in
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Integers, Table
@@ -25,16 +26,29 @@ def _distinct_cells(table: Table, column: int) -> list[str]:
     return pc.unique(table.text(column))[:50].to_pylist()
 
 
-def zone_warnings(table: Table, columns: tuple[int, ...], zone: str, offsets: Integers) -> list[str]:
-    """A warning if the file names a zone other than the one, with these offsets, that it is read in."""
+def _offsets(wall: Integers, zone: str, ends: bool) -> Integers:
+    return np.unique(wall - readings(wall, zone_of(zone), ends).early)
+
+
+def utc_warnings(table: Table, columns: tuple[int, ...], zone: str, wall: Integers, ends: bool) -> list[str]:
+    """For times whose column says UTC."""
+    if zone == "UTC" or not _offsets(wall, zone, ends).any():
+        return []
+    return [f'{table.path}: "{table.names[columns[0]]}" says UTC, but `timezone` is "{zone}"']
+
+
+def zone_warnings(table: Table, columns: tuple[int, ...], zone: str, wall: Integers, ends: bool) -> list[str]:
+    """A warning if the file names a zone other than the one that its times are read in."""
     text = " ".join([*(table.names[own] for own in columns), _first_cells(table, _ZONE_COLUMN), table.title])
     stated = {name: offset for name in _ZONE_NAME.findall(text) if (offset := zone_seconds(name)) is not None}
-    allowed = set(stated.values())
+    if not stated:
+        return []
+    allowed, offsets = set(stated.values()), _offsets(wall, zone, ends)
     if stated.keys() & {"CET", "MEZ", "EET", "WET"} and zone.startswith("Europe/"):
         # These often stand for summer time too, so the zone's winter time decides.
         winter = zone_of(zone).utcoffset(datetime(2020, 1, 15))
         offsets = np.array([winter.total_seconds() if winter else 0])
-    if not stated or allowed.issuperset(offsets.tolist()):
+    if allowed.issuperset(offsets.tolist()):
         return []
     return [
         f"{table.path}: mentions {'/'.join(stated)}, but its times are read in the site's zone, {zone}; "

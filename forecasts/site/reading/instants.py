@@ -13,7 +13,7 @@ from forecasts.parameters import DataError
 from forecasts.site.reading.clock_changes import impossible, readings, second_passes
 from forecasts.site.reading.clock_cures import Cure, clock_cure
 from forecasts.site.reading.duplicates import stack_in
-from forecasts.site.reading.headers import label_in, zone_warnings
+from forecasts.site.reading.headers import label_in, utc_warnings, zone_warnings
 from forecasts.site.reading.intervals import runs_of
 from forecasts.site.reading.lengths import elapsed, stated_lengths
 from forecasts.site.reading.odd_rows import OddRow, OddRows
@@ -99,16 +99,14 @@ class _WallClock:
         advice = cure.advice if cure else "correct or remove the row"
         return OddRow(time, time, finding, advice, cure.zone if cure else None)
 
-    def in_spring(self, seconds: Integers, odd: OddRows) -> Mask:
+    def in_spring(self, seconds: Integers, skipped: Mask, odd: OddRows) -> Mask:
         """The rows that are lost in the hour that spring leaves out.
 
         Some meters call the hour after the change by that name. Then nothing is lost, as the rows go on evenly.
         """
-        lost = readings(self.wall, zone_of(self.zone), self.ends).skipped
-        places = np.flatnonzero(self.valued)
-        places = (
-            places[impossible(self.wall[places], zone_of(self.zone), self.ends)] if places.size else places
-        )
+        lost, places = skipped.copy(), np.flatnonzero(self.valued)
+        if places.size:
+            places = places[impossible(self.wall[places], zone_of(self.zone), self.ends)]
         if not places.size:
             return lost
         lost[places] = True
@@ -175,7 +173,7 @@ def _from_wall(clock: _WallClock, known: Instants, groups: Integers | None, odd:
     table, rows, wall, zone = clock.table, clock.rows, clock.wall, zone_of(clock.zone)
     found, seconds, timed = readings(wall, zone, clock.ends), known.seconds.copy(), known.timed.copy()
     seconds[rows] = np.where(found.skipped, found.late, found.early)
-    timed[rows] = ~clock.in_spring(seconds[rows], odd)
+    timed[rows] = ~clock.in_spring(seconds[rows], found.skipped, odd)
     in_autumn, warnings = (found.early != found.late) & ~found.skipped & timed[rows], []
     forward, backward = int(np.sum(wall[1:] > wall[:-1])), int(np.sum(wall[1:] < wall[:-1]))
     if groups is None and max(forward, backward) < len(wall) - 1:
@@ -243,12 +241,10 @@ def instants_in(
     found = replace(found, lengths=np.zeros(len(table), dtype=np.int64) if stated is None else stated)
     if (rows := np.flatnonzero(stamps.readable & ~stamps.absolute)).size:
         in_utc = any(says_utc(table.names[column]) for column in columns)
-        zone, wall, warnings = spec.timezone or ("UTC" if in_utc else site_zone), stamps.seconds[rows], []
-        offsets = wall - readings(wall, zone_of(zone), ends).early
-        if in_utc and offsets.any():
-            warnings = [f'{table.path}: "{table.names[columns[0]]}" says UTC, but `timezone` is "{zone}"']
+        zone, wall = spec.timezone or ("UTC" if in_utc else site_zone), stamps.seconds[rows]
+        warnings = utc_warnings(table, columns, zone, wall, ends) if in_utc else []
         if spec.timezone is None and not in_utc:
-            warnings = zone_warnings(table, columns, zone, np.unique(offsets))
+            warnings = zone_warnings(table, columns, zone, wall, ends)
         labelled = stamps.intervals or stated is not None or label_in(table.names[columns[-1]]) == "start"
         clock = _WallClock(table, columns, rows, wall, valued[rows], zone, site_zone, ends, labelled)
         found = replace(found, zone=zone, warnings=warnings)

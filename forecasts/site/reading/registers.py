@@ -114,6 +114,8 @@ def _leaps(energy: Array, reach: Array, fallen: Mask) -> Mask:
     for end in (0, -1):  # a wrong first or last reading has no fall beside it
         leaps[end] |= energy[end] > _LEAP * reach[end] > 0
     rises = np.where(leaps, 0.0, np.nan_to_num(energy))
+    if not (rises > _LEAP * reach).any():
+        return leaps
     order = np.argsort(rises)
     smaller = np.maximum(np.cumsum(rises[order]) - rises[order], reach[order])
     for least in np.flatnonzero((rises[order] > _LEAP * smaller) & (smaller > 0)):
