@@ -30,7 +30,7 @@ def _whole_lines(path: Path, stream: IO[bytes], head: bytes) -> Iterator[bytes]:
 
 
 def _under_one_header(block: Table) -> Table:
-    if in_sections(block).section:
+    if in_sections(block) is not block:
         raise block.error(
             0, "another header follows below this row; give each header's rows a file of their own"
         )
@@ -50,7 +50,7 @@ def table_blocks(spec: DataFile, folder: Path) -> Iterator[Table]:
                 blocks = delimited_blocks(
                     path, _whole_lines(path, stream, head), spec.encoding, spec.header_row
                 )
-                if not in_sections(first := next(blocks)).section:
+                if in_sections(first := next(blocks)) is first:
                     yield first
                     yield from map(_under_one_header, blocks)
                     return

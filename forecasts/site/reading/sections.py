@@ -1,18 +1,26 @@
 """Blocks of rows under a header of their own, such as a day's exports below its imports.
 
-They become one table with a column for each name, which is null in the rows of the blocks that lack it.
+They become one table with a column for each name, which is null in the rows of the blocks that lack it. Blocks that
+follow each other in time, and only rename columns, are exports of the same data, and stay as they stand.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
+from typing import get_args
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from forecasts.parameters import DataError
 from forecasts.site.reading.layout import STACKED_ROWS, Rows, header_among, headings_of
+from forecasts.site.reading.series_file import DateOrder
 from forecasts.site.reading.spellings import is_number, is_stamp
+from forecasts.site.reading.stamps import stamps_in
 from forecasts.site.reading.table import Integers, Table, as_mask, folded
+from forecasts.site.reading.units import unit_in, unit_of
 
 Header = list[tuple[str, ...]]
 
@@ -85,6 +93,60 @@ def _identities(names: tuple[str, ...], first: tuple[str, ...], place: int) -> l
     return [(name, own[:column].count(name)) for column, name in enumerate(own)]
 
 
+def _follow_in_time(table: Table, place: int, opening_of: Integers) -> bool:
+    """Whether each header's rows have a time of their own. Exports may overlap a little."""
+    for order in (None, *get_args(DateOrder)):
+        with suppress(DataError):
+            stamps = stamps_in(table, (place,), order)
+            times = (stamps.seconds[stamps.readable & (opening_of == own)] for own in np.unique(opening_of))
+            spans = [(own.min(), own.max()) for own in times if own.size]
+            return len(spans) > 1 and all(
+                2 * (min(end, other_end) - max(start, other)) < min(end - start, other_end - other)
+                for (start, end), (other, other_end) in combinations(spans, 2)
+            )
+    return False
+
+
+def _same_unit(one: str, other: str) -> bool:
+    units = (
+        {unit_of(unit) for name in (one, other) if (unit := unit_in(name, quantity))}
+        for quantity in ("power", "price", "temperature")
+    )
+    return all(len(own) < 2 for own in units)
+
+
+def _renamings(first: Header, later: dict[int, Header], place: int) -> dict[str, tuple[int, str]] | None:
+    """For each renamed column, the block that first renames it and its name there.
+
+    None if a header does more than that: if it moves a column, or states another unit.
+    """
+    found: dict[str, tuple[int, str]] = {}
+    for start, header in later.items():
+        olds, news = ([heading[0] for heading in own] for own in (first, header))
+        for column, (old, new) in enumerate(zip(olds, news, strict=False)):
+            if column != place and folded(old) != folded(new):
+                moved = folded(old) in map(folded, news) or folded(new) in map(folded, olds)
+                if moved or not _same_unit(old, new):
+                    return None
+                found.setdefault(old, (start, new))
+    return found
+
+
+def _doubt(table: Table, start: int, finding: str) -> str:
+    return str(table.error(start - 1, f"under this header, {finding}"))
+
+
+def _left_out(table: Table, later: dict[int, Header], place: int) -> dict[str, str]:
+    """A doubt for each column that ends where another header starts."""
+    cure = "if they continue it, give their column its name and unit"
+    return {
+        name: _doubt(table, start, f'no column is "{name}", so the rows below are not read as that; {cure}')
+        for start, header in reversed(later.items())
+        for column, name in enumerate(table.names)
+        if column != place and folded(name) not in (folded(heading[0]) for heading in header)
+    }
+
+
 def in_sections(table: Table) -> Table:
     """The same table, unless a header other than its first stands among its rows."""
     textual = all(pa.types.is_string(column.type) for column in table.columns)
@@ -105,6 +167,15 @@ def in_sections(table: Table) -> Table:
     if len(openings) == 1:
         return table
     opening_of = np.repeat([openings[own] for own in names], np.diff([*headers, len(table)]))
+    doubts = {}
+    if _follow_in_time(table, place, opening_of):
+        later = {start: headers[start] for start in openings.values() if start}
+        if renamed := _renamings(table.headings, later, place):
+            cure = "if it is other data, give its rows a file of their own"
+            for old, (start, new) in renamed.items():
+                doubts[old] = _doubt(table, start, f'"{new}" is read as more of "{old}"; {cure}')
+            return replace(table, doubts=doubts)
+        doubts = _left_out(table, later, place)
     headings: dict[tuple[str, int], tuple[str, ...]] = {}
     cells: dict[tuple[str, int], pa.ChunkedArray] = {}
     for own, start in openings.items():
@@ -120,5 +191,6 @@ def in_sections(table: Table) -> Table:
         columns=[*cells.values(), pa.chunked_array([section])],
         positions=[*table.places, *[0] * (len(headings) + 1 - len(table.columns))],
         section=SECTION,
+        doubts=doubts,
         _parsed={},
     )

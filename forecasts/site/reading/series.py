@@ -166,6 +166,7 @@ def _series_in(table: Table, spec: SeriesFile, site_zone: str, unit: str) -> Ser
     warnings = unit_warnings(table, chosen, spec, unit)
     warnings = warnings or price_warnings(table, first.name, first.intervals, spec, unit)
     warnings += instants.warnings + stack_warnings(table, instants, chosen, spec.duplicates)
+    warnings += table.doubts_about(chosen)
     if not instants.lengths.any():
         warnings += step_warnings(table, first.name, first.steps)
     warnings += mixture_warnings(table, instants, [*times, *chosen])

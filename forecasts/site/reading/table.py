@@ -72,6 +72,8 @@ class Table:
     """The keys of a series that the format settles."""
     register_unit: str | None = None
     """In place of the stated unit, that of the registers, if there are any."""
+    doubts: Mapping[str, str] = field(default_factory=dict)
+    """By a column's name, a warning for whoever reads it."""
     _parsed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -147,6 +149,10 @@ class Table:
 
     def error(self, row: int, problem: str) -> DataError:
         return DataError(f"{self.path}, row {self.row_number(row)}: {problem}")
+
+    def doubts_about(self, columns: list[int]) -> list[str]:
+        names = self.names
+        return [self.doubts[names[column]] for column in columns if names[column] in self.doubts]
 
     def listing(self, columns: list[int] | None = None) -> str:
         labels, places = self.labels, self.places

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from forecasts.parameters import DataError
 from forecasts.site.reading.content import is_workbook
 from forecasts.site.reading.formats import format_of, not_read
 from forecasts.site.reading.isolated.process import isolated
-from forecasts.site.reading.isolated.sheets import Rows, sheets_in
+from forecasts.site.reading.isolated.sheets import Rows, sheets_in, sparse_sheets_in
 from forecasts.site.reading.layout import SAMPLE_ROWS, find_layout
 from forecasts.site.reading.table import Table
 
@@ -36,7 +37,13 @@ def sheets_of(path: Path, content: bytes, wanted: str | int | None) -> dict[str,
     """As `sheets_in`."""
     if format_of(content) == "zip" and not is_workbook(path, zipfile.ZipFile(io.BytesIO(content))):
         raise not_read(path, "an archive within an archive", "unpack it")
-    return isolated(path, _CURE, sheets_in, content, wanted)
+    try:
+        return isolated(path, _CURE, sheets_in, content, wanted)
+    except DataError:
+        if b"xl/workbook.xml" in content:  # a stray cell may lie far from the data
+            with suppress(DataError):
+                return isolated(path, _CURE, sparse_sheets_in, content, wanted)
+        raise
 
 
 def read_workbook(path: Path, content: bytes, name: str | None, header_row: int | None) -> Table:
@@ -53,8 +60,11 @@ def read_workbook(path: Path, content: bytes, name: str | None, header_row: int 
         problem = "several sheets hold" if found else f'no sheet "{name}" holds'
         raise DataError(f"{path}: {problem} rows with a time and a value; set `sheet` to one of {titles}")
     rows, layout = found[0]
+    body, width = rows[layout.start :], len(layout.headings)
+    while len(body) > 1 and not any(cell != "" for cell in body[-1][:width]):
+        body.pop()
     columns = [
-        pa.chunked_array([[_unmistakable(row[column]) for row in rows[layout.start :]]], pa.string())
-        for column in range(len(layout.headings))
+        pa.chunked_array([[_unmistakable(row[at]) if at < len(row) else "" for row in body]], pa.string())
+        for at in range(width)
     ]
     return Table(path, layout.headings, columns, layout.start + 1, title=layout.title)

@@ -306,6 +306,7 @@ def read_runs(spec: ArchiveFile, folder: Path, zone: str, site: tuple[float, flo
         table, columns, spec, zone, valued
     )
     warnings = [*point_warnings, *warnings, *unit_warnings(table, columns.values, spec, unit)]
+    warnings += table.doubts_about(columns.values)[:1]
     leads = leads or point
 
     usable = (issued if columns.issued else _known(starts, spec, zone)) + 60 * minutes_in(spec.delay)

@@ -107,9 +107,9 @@ def changed_workbook(kind, old, new):
     return zipped(parts | {name: parts[name].replace(old, new, 1)})
 
 
-def with_far_cell(column, row):
-    cell = f'<row r="{row}"><c r="{column}{row}"><v>1</v></c></row></sheetData>'
-    return changed_workbook("xlsx", b"</sheetData>", cell.encode())
+def with_far_cells(column, rows):
+    cells = "".join(f'<row r="{row}"><c r="{column}{row}"><v>1</v></c></row>' for row in rows)
+    return changed_workbook("xlsx", b"</sheetData>", f"{cells}</sheetData>".encode())
 
 
 def stating_size(content, size):
@@ -161,9 +161,7 @@ def hostile_files(other):
             "document type",
         ),
         "steps.xml": (files.green_button({"values": [1] * 9, "duration": 1}, long_reading), "too many"),
-        "far corner.xlsx": (with_far_cell("XFD", 1_048_576), "far from the data"),
-        "aborting.xlsx": (with_far_cell("CV", 900_000), "needed more than 1.0 GiB"),
-        "far cell.xlsx": (with_far_cell("Z", 400_000), "row 400,000 and column 26"),
+        "far cells.xlsx": (with_far_cells("XFD", range(1000, 2000)), "far from the data"),
         "far cell.xls": (files.workbook("xls", far_cell=(40_000, 200)), "row 40,001 and column 201"),
         "far cells.ods": (changed_workbook("ods", b"</table:table>", far_row), "far from the data"),
         "entities.xlsx": (

@@ -177,6 +177,14 @@ def test_clock_times_and_whole_numbers_in_a_workbook(read):
     assert_gives(read(files.written(book.save), column="value", time="day"))
 
 
+def test_a_stray_cell_far_from_the_data_is_passed_over(read):
+    from openpyxl import load_workbook
+
+    book = load_workbook(io.BytesIO(files.workbook("xlsx")))
+    book.active["XFD100000"] = "x"
+    assert_gives(read(files.written(book.save)))
+
+
 def tar():
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
         archive.addfile(tarfile.TarInfo("m.csv"))

@@ -166,6 +166,24 @@ def test_the_forms_in_a_workbook(form):
     assert run(keys | {"file": "m.xlsx"}).load_kwh.item() == pytest.approx(USED[:73].sum())
 
 
+@pytest.mark.parametrize("overlap", [0, 3])
+@pytest.mark.parametrize("keys", [{}, {"column": "use"}])
+def test_exports_that_follow_each_other_may_rename_a_column(keys, overlap):
+    lines = rows(TIME + ",{used}")
+    write("t,use", lines[:40], "t,consumption", lines[40 - overlap :])
+    series = read(**keys)
+    np.testing.assert_allclose(series.means(series.start, 3600, 73), USED[:73])
+    (warning,) = series.warnings
+    assert 'row 42: under this header, "consumption" is read as more of "use"' in warning
+
+
+def test_a_later_export_in_another_unit_is_left_out_with_a_warning():
+    write("t,use (kW)", rows(TIME + ",{used}")[:20], "t,use (W)", rows(TIME + ",{used}e3")[20:])
+    series = read(column="use (kW)")
+    assert series.end == AUTUMN[20].timestamp()
+    assert 'row 22: under this header, no column is "use (kW)"' in series.warnings[0]
+
+
 def test_a_pattern_still_takes_the_names_that_columns_share():
     write(STACKED, PLAIN)
     assert_reads(USED + FED, column="Analog*")
