@@ -8,8 +8,8 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import spelled
+from forecasts.site.reading.notation.zones import shown
 from forecasts.site.spec import SiteSpec
 from forecasts.site.timeline import Timeline, midnight
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from forecasts.parameters import Duration, Parameters, minutes_in
+from forecasts.site.reading.notation.units import EXAMPLES, Quantity, unit_of
+from forecasts.site.reading.notation.zones import named_zone
 from forecasts.site.reading.series_file import PV_KEYS, SeriesFile
-from forecasts.site.reading.units import EXAMPLES, Quantity, unit_of
-from forecasts.site.reading.zones import named_zone
 from forecasts.site.synthetic.sizing import Sizing
 
 MOST_STEPS = 20_000_000

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from forecasts.parameters import DataError
 from forecasts.site.fleet.templates import SITE, column_names, matches
+from forecasts.site.reading.columns.time_columns import holds_times, time_columns
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
-from forecasts.site.reading.time_columns import holds_times, time_columns
 from forecasts.site.spool import Spool
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from forecasts.parameters import DataError, minutes_in
 from forecasts.site.measured.noon import fixed_clock_cure
-from forecasts.site.reading.instants import OWN_OFFSETS, shown
+from forecasts.site.reading.columns.numbers import numbers_in
 from forecasts.site.reading.intervals import spelled
-from forecasts.site.reading.numbers import numbers_in
+from forecasts.site.reading.notation.zones import shown
 from forecasts.site.reading.odd_rows import OddRow
 from forecasts.site.reading.series import Column, Series
-from forecasts.site.reading.turns import take_turns
+from forecasts.site.reading.times.instants import OWN_OFFSETS
+from forecasts.site.reading.values.turns import take_turns
 from forecasts.site.spec import SiteSpec
 from forecasts.site.timeline import Timeline, midnight
 

@@ -17,11 +17,12 @@ from forecasts.site.measured.panel import (
     place_warnings,
 )
 from forecasts.site.measured.readings import Reading
-from forecasts.site.reading.instants import OWN_OFFSETS, shown
+from forecasts.site.pv_power import pv_power_kw
 from forecasts.site.reading.intervals import spelled
-from forecasts.site.reading.pv_power import pv_power_kw
+from forecasts.site.reading.notation.zones import shown
 from forecasts.site.reading.series import Series
 from forecasts.site.reading.series_file import SeriesFile
+from forecasts.site.reading.times.instants import OWN_OFFSETS
 from forecasts.site.spec import SiteSpec
 from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline

@@ -7,10 +7,10 @@ the sky's light from sunrise to sunset.
 import numpy as np
 import pandas as pd
 
-from forecasts.site.reading.clock_cures import winter_offset
-from forecasts.site.reading.instants import OWN_OFFSETS
+from forecasts.site.reading.notation.zones import offset_seconds, zone_of
 from forecasts.site.reading.series import Series
-from forecasts.site.reading.zones import offset_seconds, zone_of
+from forecasts.site.reading.times.clock_cures import winter_offset
+from forecasts.site.reading.times.instants import OWN_OFFSETS
 from forecasts.site.spec import SiteSpec
 from forecasts.site.timeline import Timeline
 

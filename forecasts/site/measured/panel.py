@@ -7,11 +7,11 @@ import numpy as np
 
 from forecasts.parameters import DataError
 from forecasts.site.measured.readings import Reading
+from forecasts.site.reading.formats.weather import Weather
 from forecasts.site.reading.intervals import Intervals
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import zone_of
 from forecasts.site.reading.series import Series
-from forecasts.site.reading.units import unit_of
-from forecasts.site.reading.weather import Weather
-from forecasts.site.reading.zones import zone_of
 from forecasts.site.spec import SiteSpec
 from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from forecasts.parameters import DataError
+from forecasts.site.reading.formats.weather import TIME, Weather, WeatherTable
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import zone_of
 from forecasts.site.reading.opening import reading, whole_table
 from forecasts.site.reading.series import Series, read_series
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.reading.table import Table
 from forecasts.site.reading.typical_year import mixes_years
-from forecasts.site.reading.units import unit_of
-from forecasts.site.reading.weather import TIME, Weather, WeatherTable
-from forecasts.site.reading.zones import zone_of
 
 _ROLES = {"pv": ("ghi", "poa_global"), "temperature": ("temp_air",)}
 """The columns of a weather file that can give a series, by pvlib's names."""

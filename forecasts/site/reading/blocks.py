@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from forecasts.site.reading.content import check_size, complaining_of_damage, is_plain_text, unpacking
-from forecasts.site.reading.delimited import delimited_blocks
-from forecasts.site.reading.nem12 import is_nem12
+from forecasts.site.reading.content.limits import check_size
+from forecasts.site.reading.content.unpacking import complaining_of_damage, is_plain_text, unpacking
+from forecasts.site.reading.formats.delimited import delimited_blocks
+from forecasts.site.reading.formats.nem12 import is_nem12
+from forecasts.site.reading.formats.parquet import parquet_blocks
+from forecasts.site.reading.layouts.sections import in_sections
 from forecasts.site.reading.opening import whole_table
-from forecasts.site.reading.parquet import parquet_blocks
-from forecasts.site.reading.sections import in_sections
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
 

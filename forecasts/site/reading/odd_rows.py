@@ -23,6 +23,12 @@ class OddRow(NamedTuple):
         return f"{self.finding}; {self.cure}"
 
 
+def refuse(rows: Iterable[OddRow]) -> None:
+    """Raises `DataError` for the first, if there is any."""
+    for row in rows:
+        raise DataError(str(row))
+
+
 @dataclass(frozen=True)
 class OddRows:
     most: int = 0
@@ -40,5 +46,5 @@ class OddRows:
     def note(self, rows: Iterable[OddRow]) -> None:
         noted = list(islice(rows, self.most + 1))
         if len(noted) > self.most:
-            raise DataError(str(noted[0]))
+            refuse(noted)
         self.found.extend(noted)

@@ -1,4 +1,4 @@
-"""From a path to a table. The format is known by the content, and each content is parsed once."""
+"""From a path to a table. Each content is parsed once."""
 
 import hashlib
 from collections.abc import Callable, Hashable, Iterator
@@ -7,21 +7,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import pyarrow as pa
-
-from forecasts.site.reading.content import complaining_of_damage, read_bytes, unpacked
-from forecasts.site.reading.delimited import delimited_blocks
-from forecasts.site.reading.formats import GridFile, format_of
-from forecasts.site.reading.green_button import read_green_button
-from forecasts.site.reading.json_records import read_json
-from forecasts.site.reading.nem12 import is_nem12, read_nem12
-from forecasts.site.reading.parquet import parquet_blocks
-from forecasts.site.reading.sections import in_sections
+from forecasts.site.reading.content.unpacking import read_bytes
+from forecasts.site.reading.formats.parsing import parse
+from forecasts.site.reading.layouts.sections import in_sections
 from forecasts.site.reading.series_file import DataFile, listed
 from forecasts.site.reading.table import Table
-from forecasts.site.reading.weather import weather_table
-from forecasts.site.reading.weather_formats import weather_format
-from forecasts.site.reading.workbook import read_workbook
 
 KEPT_BYTES = 512 * 2**20
 KEPT_TABLES = 32
@@ -53,28 +43,6 @@ def reading(supplier: Supplier) -> Iterator[None]:
         _reading.reset(token)
 
 
-def _parse(path: Path, content: bytes, spec: DataFile) -> Table:
-    with complaining_of_damage(path):
-        content = unpacked(path, content, spec.sheet)
-        kind = format_of(content)
-        if kind == "parquet":
-            return next(parquet_blocks(path, pa.BufferReader(content)))
-        if kind in ("zip", "xls"):
-            return read_workbook(path, content, spec.sheet, spec.header_row)
-    if kind == "netcdf":
-        raise GridFile(path, content)
-    as_text = delimited_blocks(path, iter([content]), spec.encoding, spec.header_row).__next__
-    if format := weather_format(content):
-        return weather_table(path, content, spec, format, as_text)
-    if kind == "json":
-        return read_json(path, content, spec.sheet, spec.encoding)
-    if kind == "xml":
-        return read_green_button(path, content, spec.encoding)
-    if is_nem12(content):
-        return read_nem12(path, content, spec.encoding)
-    return as_text()
-
-
 def _kept_bytes() -> int:
     return sum(table.nbytes for _, table in _kept.values())
 
@@ -92,7 +60,7 @@ def whole_table(spec: DataFile, folder: Path) -> Table:
         # Times and sizes miss an edit within one tick of the clock, and hashing is cheap beside parsing.
         known, digest = digest, hashlib.sha256(content).digest()
         if table is None or known != digest:
-            table = in_sections(_parse(path, content, spec))
+            table = in_sections(parse(path, content, spec))
         scope.current.add(key)
     _kept[key] = digest, table
     while len(_kept) > 1 and (len(_kept) > KEPT_TABLES or _kept_bytes() > KEPT_BYTES):

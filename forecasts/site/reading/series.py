@@ -8,25 +8,26 @@ from typing import Self
 import numpy as np
 
 from forecasts.parameters import Array, DataError, minutes_in
-from forecasts.site.reading.headers import label_warnings, unit_warnings
-from forecasts.site.reading.instants import Instants, instants_in
+from forecasts.site.reading.columns.numbers import valued_rows
 from forecasts.site.reading.intervals import Intervals, local_steps
-from forecasts.site.reading.numbers import valued_rows
-from forecasts.site.reading.odd_rows import OddRow, OddRows
-from forecasts.site.reading.registers import from_register
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import zone_of
+from forecasts.site.reading.odd_rows import OddRow, OddRows, refuse
 from forecasts.site.reading.series_file import Fill, SeriesFile
-from forecasts.site.reading.shapes import (
+from forecasts.site.reading.summands import chosen_columns, summands
+from forecasts.site.reading.table import Integers, Table
+from forecasts.site.reading.times.instants import Instants, instants_in
+from forecasts.site.reading.times.stated_times import label_warnings
+from forecasts.site.reading.values.by_time import values_by_time
+from forecasts.site.reading.values.registers import from_register
+from forecasts.site.reading.values.shapes import (
     mixture_warnings,
     price_warnings,
     register_warnings,
     stack_warnings,
     step_warnings,
 )
-from forecasts.site.reading.summands import chosen_columns, summands
-from forecasts.site.reading.table import Integers, Table
-from forecasts.site.reading.units import unit_of
-from forecasts.site.reading.values import values_by_time
-from forecasts.site.reading.zones import zone_of
+from forecasts.site.reading.values.stated_units import unit_warnings
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Series:
 
     def means(self, first: int, step: int, count: int) -> Array:
         """Raises `DataError` if an odd row belongs to these steps."""
-        OddRows().note(self.odd_between(first, first + step * count))
+        refuse(self.odd_between(first, first + step * count))
         return np.sum([own.sign * own.intervals.means(first, step, count) for own in self.columns], axis=0)
 
 

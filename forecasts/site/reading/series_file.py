@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from forecasts.parameters import Delay, Parameters
-from forecasts.site.reading.units import unit_of
-from forecasts.site.reading.zones import zone_of
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import zone_of
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 Fill = Literal["linear", "zero", "hold"]

@@ -14,14 +14,14 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.day_rows import by_time
-from forecasts.site.reading.numbers import numbers_in
+from forecasts.site.reading.columns.numbers import numbers_in
+from forecasts.site.reading.columns.stamps import stamps_in
+from forecasts.site.reading.columns.time_columns import only_value_column, time_columns
+from forecasts.site.reading.layouts.day_rows import by_time
+from forecasts.site.reading.notation.units import unit_of
 from forecasts.site.reading.opening import open_table
 from forecasts.site.reading.series_file import SeriesFile, listed
-from forecasts.site.reading.stamps import stamps_in
 from forecasts.site.reading.table import Integers, Table, as_mask
-from forecasts.site.reading.time_columns import only_value_column, time_columns
-from forecasts.site.reading.units import unit_of
 
 MOST_SUMMANDS = 100
 

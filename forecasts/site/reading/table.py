@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.content import CODE_PAGES
+from forecasts.site.reading.content.decoding import CODE_PAGES
 
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from forecasts.parameters import DataError, minutes_in
-from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import Intervals, runs_of
-from forecasts.site.reading.odd_rows import OddRows
+from forecasts.site.reading.notation.zones import shown, zone_of
+from forecasts.site.reading.odd_rows import refuse
 from forecasts.site.reading.series import Column, Series
 from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.reading.table import Integers
-from forecasts.site.reading.zones import zone_of
 
 YEAR_DAYS = 365
 _DAY = 86400
@@ -108,7 +107,7 @@ def _laid(column: Column, spec: SeriesFile, offset: int, first: int, origin: int
 def laid_onto(series: Series, spec: SeriesFile, zone: str, first: int, origin: int, stop: int) -> Series:
     """The series over a history from `first` and a period from `origin` to `stop`. `zone` is the file's."""
     path = series.table.path
-    OddRows().note(series.odd_rows)  # their dates do not tell whether the study needs them
+    refuse(series.odd_rows)  # their dates do not tell whether the study needs them
     if not fits_a_year(series, zone):
         raise DataError(
             f"{path}: has the same days of several years, so it is no typical year; remove `typical_year`, "

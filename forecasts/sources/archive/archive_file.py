@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import field_validator, model_validator
 
 from forecasts.parameters import Delay, Duration
+from forecasts.site.reading.notation.units import EXAMPLES, unit_of
 from forecasts.site.reading.series_file import PV_KEYS, Columns, DataFile
-from forecasts.site.reading.units import EXAMPLES, unit_of
 
 
 class ArchiveFile(DataFile):

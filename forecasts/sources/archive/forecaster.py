@@ -13,7 +13,7 @@ import numpy as np
 
 from forecasts.parameters import Array
 from forecasts.scenarios.resizing import resized_paths
-from forecasts.site.reading.pv_power import pv_power_kw
+from forecasts.site.pv_power import pv_power_kw
 from forecasts.site.reading.table import Integers
 from forecasts.site.site import Site
 from forecasts.site.sun import Sun, clear_sky, sun_at

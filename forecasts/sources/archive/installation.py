@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.units import unit_of
+from forecasts.site.reading.notation.units import unit_of
 from forecasts.site.site import Site
 from forecasts.site.sun import Panel
 from forecasts.sources.archive.archive_file import ArchiveFile

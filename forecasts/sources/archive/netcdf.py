@@ -15,9 +15,9 @@ import pyarrow as pa
 from forecasts.parameters import Array, DataError
 from forecasts.site.reading.isolated.grids import NEAR_KM, variables_in
 from forecasts.site.reading.isolated.process import isolated
+from forecasts.site.reading.notation.units import known_unit, unit_of
 from forecasts.site.reading.series_file import listed
 from forecasts.site.reading.table import Table
-from forecasts.site.reading.units import known_unit, unit_of
 from forecasts.sources.archive.archive_file import ArchiveFile
 
 LIBRARIES = ("xarray", "h5netcdf", "h5py")

@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 from forecasts.parameters import Array, DataError, minutes_in
-from forecasts.site.reading.clock_changes import readings
-from forecasts.site.reading.duplicates import merged
-from forecasts.site.reading.formats import GridFile
-from forecasts.site.reading.headers import label_warnings, unit_warnings
-from forecasts.site.reading.instants import Instants, instants_in
+from forecasts.site.reading.columns.numbers import numbers_in, valued_rows, values_in
+from forecasts.site.reading.columns.stamps import DAY, stamps_in
+from forecasts.site.reading.columns.time_columns import only_value_column, time_columns
+from forecasts.site.reading.content.signatures import GridFile
 from forecasts.site.reading.intervals import local_steps
-from forecasts.site.reading.numbers import numbers_in, valued_rows, values_in
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import zone_of
 from forecasts.site.reading.opening import open_table, reading
 from forecasts.site.reading.series_file import listed
-from forecasts.site.reading.stamps import DAY, stamps_in
 from forecasts.site.reading.table import Integers, Mask, Table
-from forecasts.site.reading.time_columns import only_value_column, time_columns
-from forecasts.site.reading.units import unit_of
-from forecasts.site.reading.zones import zone_of
+from forecasts.site.reading.times.clock_changes import readings
+from forecasts.site.reading.times.instants import Instants, instants_in
+from forecasts.site.reading.times.stated_times import label_warnings
+from forecasts.site.reading.values.duplicates import merged
+from forecasts.site.reading.values.stated_units import unit_warnings
 from forecasts.sources.archive.archive_file import ArchiveFile
 from forecasts.sources.archive.lead_columns import (
     LONGEST_LEAD_HOURS,

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from forecasts.parameters import Array, DataError, minutes_in
-from forecasts.site.reading.instants import shown
 from forecasts.site.reading.intervals import runs_of, spelled
-from forecasts.site.reading.units import unit_of
+from forecasts.site.reading.notation.units import unit_of
+from forecasts.site.reading.notation.zones import shown
 from forecasts.site.site import Site
 from forecasts.site.sun import Panel
 from forecasts.site.timeline import Timeline

@@ -13,12 +13,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from forecasts.site.reading.content import as_utf8, complaining_of_damage, read_bytes, unpacked
-from forecasts.site.reading.delimited import SEPARATORS
-from forecasts.site.reading.formats import format_of
-from forecasts.site.reading.parquet import parquet_blocks
+from forecasts.site.reading.content.decoding import as_utf8
+from forecasts.site.reading.content.signatures import format_of
+from forecasts.site.reading.content.unpacking import complaining_of_damage, read_bytes, unpacked
+from forecasts.site.reading.formats.delimited import SEPARATORS
+from forecasts.site.reading.formats.parquet import parquet_blocks
+from forecasts.site.reading.formats.workbook import sheets_of
 from forecasts.site.reading.table import Table
-from forecasts.site.reading.workbook import sheets_of
 from sweep.errors import StudyError
 from sweep.study.components.families import owners_by_key
 from sweep.study.keys import SECTIONS, Assignments, changes_no_run, column_of

@@ -16,7 +16,7 @@ import pyarrow as pa
 from pandas.api.types import is_numeric_dtype
 
 from forecasts.site.fleet.templates import SITE
-from forecasts.site.reading.frame import FrameTable, is_time, levels_of, name_of, table_of
+from forecasts.site.reading.formats.frame import FrameTable, is_time, levels_of, name_of, table_of
 from forecasts.site.reading.series_file import is_label
 from results import ResultsError
 from sweep.errors import StudyError

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from forecasts.site.reading.frame import is_time, levels_of
+from forecasts.site.reading.formats.frame import is_time, levels_of
 from forecasts.site.spec import SERIES
 from sweep.errors import StudyError
 from sweep.study.components.families import owners_by_key

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from forecasts.parameters import DataError
-from forecasts.site.reading import content
+from forecasts.site.reading.content import limits
 from forecasts.site.reading.series import read_series
 from forecasts.site.reading.series_file import SeriesFile
 
@@ -141,6 +141,6 @@ def test_a_damaged_or_foreign_file(tmp_path, data, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(content, "LARGEST_BYTES", 800)
+    monkeypatch.setattr(limits, "LARGEST_BYTES", 800)
     with pytest.raises(DataError, match="the limit for a data file"):
         read_bytes(tmp_path, pack(lines("t,v", "{t},1").encode()))

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from forecasts.parameters import DataError
-from forecasts.site.reading.registers import from_register
 from forecasts.site.reading.table import Table
+from forecasts.site.reading.values.registers import from_register
 
 TIMES = pd.date_range("2024-06-10", periods=73, freq="h")
 LOAD_KW = np.random.default_rng(0).uniform(0.2, 2, 72).round(3)

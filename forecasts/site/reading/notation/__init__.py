@@ -1,0 +1,1 @@
+"""How dates, units and time zones are spelled."""

@@ -1,0 +1,1 @@
+"""From a table's rows to one value for each time, and the warnings about such values."""
