@@ -52,6 +52,11 @@ def runs_of(flags: Mask) -> tuple[Integers, Integers]:
     return changes[::2], changes[1::2]
 
 
+def counted_off(counts: Integers) -> Integers:
+    """From 0 to below each count, one after the other."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 @dataclass(frozen=True)
 class Intervals:
     edges: Integers
@@ -105,7 +110,7 @@ class Intervals:
         # A gap is cut into steps as long as the interval before it, so that the line through it shows.
         widths = np.maximum(self.edges[firsts] - self.edges[firsts - 1], 60)
         counts = (self.edges[stops] - self.edges[firsts] - 1) // widths
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+        within = counted_off(counts) + 1
         edges = np.union1d(
             self.edges, np.repeat(self.edges[firsts], counts) + within * np.repeat(widths, counts)
         )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from forecasts.parameters import DataError, minutes_in
+from forecasts.site.reading.columns.stamps import DAY
 from forecasts.site.reading.intervals import Intervals, runs_of
 from forecasts.site.reading.notation.zones import shown, zone_of
 from forecasts.site.reading.odd_rows import refuse
@@ -18,10 +19,9 @@ from forecasts.site.reading.series_file import SeriesFile
 from forecasts.site.reading.table import Integers
 
 YEAR_DAYS = 365
-_DAY = 86400
 _LEAP_DAY = 59
 """29 February, in days since New Year."""
-_MISSING_MONTH = 27 * _DAY
+_MISSING_MONTH = 27 * DAY
 
 
 def _standard_offset(zone: str) -> int:
@@ -38,7 +38,7 @@ def _in_leap_year(intervals: Intervals, offset: int) -> tuple[Integers, Integers
     wall = intervals.edges[known] + widths[known] // 2 + offset
     times = pd.to_datetime(wall, unit="s")
     days = np.asarray(times.day_of_year - 1 + (~times.is_leap_year & (times.month > 2)), dtype=np.int64)
-    middles = days * _DAY + wall % _DAY
+    middles = days * DAY + wall % DAY
     order = np.argsort(middles, kind="stable")
     known, middles = known[order], middles[order]
     repeated = np.append(False, np.diff(middles) < np.minimum(widths[known[1:]], widths[known[:-1]]) / 2)
@@ -47,26 +47,26 @@ def _in_leap_year(intervals: Intervals, offset: int) -> tuple[Integers, Integers
 
 def fits_a_year(series: Series, zone: str) -> bool:
     """Whether it has each day of the year at most once, but for a row or so beyond its last midnight."""
-    return _in_leap_year(series.columns[0].intervals, _standard_offset(zone))[2] <= _DAY
+    return _in_leap_year(series.columns[0].intervals, _standard_offset(zone))[2] <= DAY
 
 
 def mixes_years(series: Series, zone: str) -> bool:
     """Whether its months follow each other in the calendar but come from different years, as in a typical year."""
-    if series.end - series.start <= (YEAR_DAYS + 2) * _DAY:
+    if series.end - series.start <= (YEAR_DAYS + 2) * DAY:
         return False
     _, middles, repeated = _in_leap_year(series.columns[0].intervals, _standard_offset(zone))
-    return repeated <= _DAY and bool((np.diff(middles) < _MISSING_MONTH).all())
+    return repeated <= DAY and bool((np.diff(middles) < _MISSING_MONTH).all())
 
 
 def _in_years(known: Integers, middles: Integers, first: int, stop: int) -> tuple[Integers, Integers]:
     """The indices and middles in each year that two times touch. A missing 29 February repeats the 28th."""
-    days = middles // _DAY
-    common = known[days != _LEAP_DAY], (middles - _DAY * (days > _LEAP_DAY))[days != _LEAP_DAY]
+    days = middles // DAY
+    common = known[days != _LEAP_DAY], (middles - DAY * (days > _LEAP_DAY))[days != _LEAP_DAY]
     leap = known, middles
     if not (days == _LEAP_DAY).any():
         eve, place = days == _LEAP_DAY - 1, np.searchsorted(days, _LEAP_DAY)
-        leap = np.insert(known, place, known[eve]), np.insert(middles, place, middles[eve] + _DAY)
-    years = pd.period_range(*pd.to_datetime([first - 2 * _DAY, stop + 2 * _DAY], unit="s"), freq="Y")
+        leap = np.insert(known, place, known[eve]), np.insert(middles, place, middles[eve] + DAY)
+    years = pd.period_range(*pd.to_datetime([first - 2 * DAY, stop + 2 * DAY], unit="s"), freq="Y")
     each = [(*(leap if year.is_leap_year else common), round(year.start_time.timestamp())) for year in years]
     return np.concatenate([own for own, _, _ in each]), np.concatenate(
         [own + start for _, own, start in each]
@@ -81,10 +81,10 @@ def _laid(column: Column, spec: SeriesFile, offset: int, first: int, origin: int
     starts = middles - widths // 2 - offset
     # Of a file that lacks whole months, only the stretch around the period's start is of use.
     stretch = np.cumsum(np.append(0, np.diff(starts) - widths[:-1] > _MISSING_MONTH))
-    near = np.flatnonzero((starts <= origin + _DAY) & (starts + widths > origin))
+    near = np.flatnonzero((starts <= origin + DAY) & (starts + widths > origin))
     if not near.size:
         return None
-    kept = (stretch == stretch[near[0]]) & (starts + widths > first - _DAY) & (starts < stop + _DAY)
+    kept = (stretch == stretch[near[0]]) & (starts + widths > first - DAY) & (starts < stop + DAY)
     source, starts, ends = source[kept], starts[kept], (starts + widths)[kept]
 
     edges = np.union1d(starts, np.minimum(ends, np.append(starts[1:], ends[-1])))
@@ -116,7 +116,7 @@ def laid_onto(series: Series, spec: SeriesFile, zone: str, first: int, origin: i
     columns = [_laid(own, spec, _standard_offset(zone), first, origin, stop) for own in series.columns]
     if None in columns:
         raise DataError(
-            f"{path}: its typical year has no values for {shown(origin + _DAY // 2, zone)[:10]}, the period's "
+            f"{path}: its typical year has no values for {shown(origin + DAY // 2, zone)[:10]}, the period's "
             "first day; move the period, or give a file of the whole year"
         )
     return replace(series, columns=[own for own in columns if own is not None])

@@ -19,7 +19,7 @@ from forecasts.parameters import DataError
 from forecasts.site.reading.content.limits import MOST_ITEMS
 from forecasts.site.reading.content.signatures import not_read
 from forecasts.site.reading.formats.xml_tree import tree_of
-from forecasts.site.reading.intervals import spelled
+from forecasts.site.reading.intervals import counted_off, spelled
 from forecasts.site.reading.table import Table
 
 MOST_COLUMNS = 1000
@@ -181,8 +181,7 @@ def _steps(path: Path, channels: dict[_Channel, list[np.ndarray]]) -> pd.DataFra
     counts = np.where(counting, 1, (ends - starts) // step)
     if len(channels) > MOST_COLUMNS or counts.sum() > MOST_ITEMS:
         raise DataError(f"{path}: its readings make too many columns or steps; download fewer, or as CSV")
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    times = np.repeat(np.where(counting, ends, starts), counts) + step * within
+    times = np.repeat(np.where(counting, ends, starts), counts) + step * counted_off(counts)
     return pd.DataFrame({"time": times, "column": column.repeat(counts), "value": values.repeat(counts)})
 
 

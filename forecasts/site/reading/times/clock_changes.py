@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from forecasts.site.reading.columns.stamps import DAY
 from forecasts.site.reading.table import Integers, Mask
 
-_DAY = 86400
 _QUARTER_HOUR = 900
 
 
@@ -28,10 +28,10 @@ def _offsets(instants: Integers, zone: tzinfo) -> Integers:
 
 def _changes(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]:
     """When the zone's offset changes, and the offsets before, between and after."""
-    days = np.arange(first // _DAY - 2, last // _DAY + 3) * _DAY
+    days = np.arange(first // DAY - 2, last // DAY + 3) * DAY
     daily = _offsets(days, zone)
     changing = np.flatnonzero(np.diff(daily))
-    within = days[changing, None] + np.arange(0, _DAY + 1, _QUARTER_HOUR)
+    within = days[changing, None] + np.arange(0, DAY + 1, _QUARTER_HOUR)
     changed = _offsets(within.ravel(), zone).reshape(within.shape) != daily[changing, None]
     return within[np.arange(len(within)), changed.argmax(axis=1)], np.append(daily[0], daily[changing + 1])
 

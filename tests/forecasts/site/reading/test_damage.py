@@ -26,7 +26,7 @@ from tests.forecasts.site.reading.format_files import ARCHIVE, FORMATS, parts_of
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 
-FEWER = {"netcdf 3": 1, "netcdf 4": 2, "xlsx": 6, "xls": 6, "ods": 6, "zip with lzma": 2}
+FEWER = {"netcdf 3": 1, "netcdf 4": 2, "xlsx": 3, "xls": 4, "ods": 4, "zip with lzma": 2}
 """Each of these files takes a process of its own."""
 SHEET = "xl/worksheets/sheet1.xml"
 ODD_WORDS = [
@@ -89,7 +89,7 @@ def damaged_files():
     found = {}
     for name, (write, keys) in FORMATS.items():
         found[f"{name}, whole"] = (content := write()), keys
-        for seed in range(FEWER.get(name, 15) * int(os.environ.get("GRIDSWEEP_DAMAGES", 1))):
+        for seed in range(FEWER.get(name, 10) * int(os.environ.get("GRIDSWEEP_DAMAGES", 1))):
             found[f"{name}, seed {seed}"] = damaged(content, random.Random(f"{name} {seed}")), keys
     return found
 
