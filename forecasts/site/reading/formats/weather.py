@@ -72,7 +72,9 @@ def _weather(path: Path, format: Format, records: Records) -> Weather:
 def _read(path: Path, content: bytes, encoding: str | None, format: Format) -> Weather | DataError:
     text = io.StringIO(as_utf8(path, content, encoding)[0].decode(errors="replace"), newline=None).read()
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # of damaged cells, which are refused where they are read
             return _weather(path, format, format.read(text))
     except Exception as error:  # pvlib checks nothing, so damage surfaces as any kind of error
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]

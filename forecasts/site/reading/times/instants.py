@@ -39,7 +39,9 @@ class Instants:
     """The seconds that each row says it lasts, or 0."""
 
 
-def _untimed(table: Table, columns: tuple[int, ...], found: Instants, stray: Integers) -> Iterator[OddRow]:
+def _untimed(
+    table: Table, columns: tuple[int, ...], written: Integers, found: Instants, stray: Integers
+) -> Iterator[OddRow]:
     """A value needs a time, unless it stands in a footer. Its place is between the rows around it."""
     timed, names = np.flatnonzero(found.timed), table.listing(list(columns))
     if timed.size and len(stray) <= FOOTER_ROWS:
@@ -49,7 +51,10 @@ def _untimed(table: Table, columns: tuple[int, ...], found: Instants, stray: Int
     cure = "correct or remove the row" if len(stray) < len(timed) else "check which column holds the times"
     for order in get_args(DateOrder):
         with suppress(DataError):
-            if stamps_in(table, columns, order).readable[np.append(timed, stray)].all():
+            other = stamps_in(table, columns, order)
+            # An order that changes no other row only makes up a date for a broken one.
+            differs = len(stray) >= len(timed) or (other.seconds[timed] != written[timed]).any()
+            if differs and other.readable[np.append(timed, stray)].all():
                 cure = f'set date_order = "{order}"'
                 break
     for row in stray:
@@ -122,7 +127,7 @@ def instants_in(
     ends, stray = ends and not stamps.intervals, np.flatnonzero(valued & ~stamps.readable)
     found = Instants(stamps.seconds, stamps.readable, ends, OWN_OFFSETS)
     if not (stamps.readable & valued).any():
-        refuse(_untimed(table, columns, found, stray))
+        refuse(_untimed(table, columns, stamps.seconds, found, stray))
     if not stamps.readable.any():
         raise table.error(0, f"{table.listing(list(columns))} holds no times; check which column does")
     if stamps.hours_from_one and not ends:
@@ -143,5 +148,5 @@ def instants_in(
             found = _from_wall(clock, found, groups, odd)
         else:
             found = _from_numbers(clock, found, stamps.elapsed, odd)
-    odd.note(_untimed(table, columns, found, stray))
+    odd.note(_untimed(table, columns, stamps.seconds, found, stray))
     return found

@@ -338,3 +338,10 @@ def test_rows_of_several_units_are_told_apart(read):
     times, kw, site = days(SUMMER)
     rows = {"t": times, "v": kw, "unit": ["kWh"] * 70 + ["Wh"] * 2}
     assert "says kWh and Wh" in read(rows, site=site, unit="kWh").warnings[0]
+
+
+def test_no_date_order_is_offered_for_one_broken_year(read):
+    times = list(pd.date_range("2024-06-13", periods=24, freq="h").astype(str))
+    times[5] = "0-06-13 05:00:00"
+    with pytest.raises(DataError, match=r"row 7: .* correct or remove the row"):
+        read({"time": times, "load": 1.0})
