@@ -52,6 +52,8 @@ def described(series: Series, gap: tuple[Column, int, int], zone: str) -> str:
 def other_turn(name: str, series: Series, column: Column) -> str:
     """The cure, if a column that is not read has values where this one is blank."""
     table, read = column.table, {own.index for own in series.columns}
+    if table.section and (doubts := table.doubts_about([column.index])):
+        return doubts[0].removeprefix(f"{table.path}, ")
     if len(table.columns) > _MOST_SEARCHED:
         return ""
     valued = {}
@@ -81,7 +83,9 @@ def gap_cure(name: str, series: Series, column: Column, spec: SiteSpec, first: i
     if name == "pv" and all(_is_night(*gap, spec.timezone) for gap in zip(starts, ends, strict=True)):
         return f'{raised}, with fill = "zero" for the nights'
     if file.where and len(starts) > 2:
-        return f"if other rows hold those times, as another tariff's do, list their cells in site.{name}.where too"
+        cure = f"if other rows hold those times, as another tariff's do, list their cells in site.{name}.where too"
+        summed = f'; if they are listed, and nothing flowed here meanwhile, {raised} and set fill = "zero"'
+        return cure + summed * (len(series.columns) > 1)
     if name == "temperature":
         return f"{raised}, which draws a line through it"
     kinds = 'fill = "zero" if nothing flowed, or "hold" if a value lasts until the next'

@@ -187,4 +187,11 @@ def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Se
         columns += [replace(own, name=own.name + named, sign=own.sign * part.sign) for own in series.columns]
         warnings += series.warnings
         odd_rows += series.odd_rows
+    for own in columns:
+        values = own.intervals.values
+        if own.sign < 0 and unit_of(unit).quantity == "power" and np.nanmax(values) <= 0 > np.nanmin(values):
+            warnings.append(
+                f'{own.table.path}: "{own.name}" is never positive, so taking it off adds to the series; if its '
+                "sign already says that it flows out, list it in `column` or `where` instead"
+            )
     return replace(series, columns=columns, warnings=warnings, odd_rows=odd_rows)

@@ -6,6 +6,7 @@ day and a night tariff, are one summand.
 """
 
 from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,7 +54,27 @@ def chosen_columns(table: Table, spec: SeriesFile) -> tuple[tuple[int, ...], lis
         raise DataError(
             f"{table.path}: `column` and `subtract` name a column twice ({table.listing(added + taken)})"
         )
+    if table.flows:
+        _check_flows(table, spec, added + taken)
     return times, added, taken
+
+
+def _check_flows(table: Table, spec: SeriesFile, chosen: list[int]) -> None:
+    """A pattern may take a flow twice, such as by the hour and by the day. Only registers have their unit."""
+    names = table.names
+    for one, other in combinations(chosen, 2):
+        alike = table.flows.get(names[one]) == table.flows.get(names[other])
+        if alike and as_mask(pc.and_(*(table.columns[own].is_valid() for own in (one, other)))).any():
+            raise DataError(
+                f"{table.path}: {table.listing([one, other])} measure the same flow at the same times, so their "
+                "sum counts it twice; name only one of them in `column` or `subtract`"
+            )
+    for column in chosen:
+        if names[column].endswith(f"({table.register_unit})") != spec.cumulative:
+            problem = (
+                "no register; remove `cumulative`" if spec.cumulative else "a register; set cumulative = true"
+            )
+            raise DataError(f'{table.path}: "{names[column]}" is {problem}')
 
 
 def _take_turns(table: Table, spec: SeriesFile, times: tuple[int, ...], parts: list[_Rows]) -> bool:

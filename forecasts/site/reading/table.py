@@ -74,6 +74,8 @@ class Table:
     """In place of the stated unit, that of the registers, if there are any."""
     doubts: Mapping[str, str] = field(default_factory=dict)
     """By a column's name, a warning for whoever reads it."""
+    flows: Mapping[str, Hashable] = field(default_factory=dict)
+    """What each column measures, by its name, where a format may give one flow in several columns."""
     _parsed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @property

@@ -115,6 +115,24 @@ def _only_rises(values: Array, hours: Array) -> bool | None:
     return True if up and sees_a_night else None
 
 
+def _restarts(stated: _Stated, hours: Array | None) -> bool:
+    """Whether sunshine's means or totals seem to start anew every few hours, as its sum never falls in between."""
+    if hours is None or stated.totals or not stated.unit or unit_of(stated.unit).quantity != "irradiance":
+        return False
+    axes = [axis for axis, size in enumerate(hours.shape) if size > 1]
+    if len(axes) != 1 or not np.ptp(hours) >= 18:  # only an evening shows it
+        return False
+    order = np.argsort(hours.ravel())
+    leads, values = hours.ravel()[order], np.moveaxis(stated.values, axes[0], -1)[..., order]
+    for period in (24, 12, 6):
+        begun = period * (np.ceil(leads / period) - 1)
+        sums = values if unit_of(stated.unit).summed else values * (leads - begun)
+        rises = np.diff(sums)[..., (np.diff(begun) == 0) & (np.diff(leads) <= max(period / 4, 3))]
+        if -rises[rises < 0].sum() < 0.01 * rises[rises > 0].sum():
+            return True
+    return False
+
+
 def _as_stated(variable: Variable, hours: Array | None) -> _Stated:
     values, unit = variable.values.astype(float), _unit(variable)
     words = f"is in {variable.attributes.get('units', 'no stated unit')}"
@@ -221,10 +239,18 @@ def read_grid(path: Path, content: bytes, spec: ArchiveFile, site: tuple[float, 
     warnings = []
     for name in forecasts:
         stated = _as_stated(variables[name], hours)
+        restarts = _restarts(stated, hours)
+        anew = (
+            f'{path}: "{name}" seems to start anew within a run, such as every 6 hours; if so, convert it to '
+            "single intervals first"
+        )
         if lacking := _lacking_keys(spec, stated, issued):
-            raise DataError(f'{path}: "{name}" {stated.words}; set {"; ".join(lacking)}')
+            finding = f"{anew}, and if not," if restarts else f'{path}: "{name}" {stated.words};'
+            raise DataError(f"{finding} set {'; '.join(lacking)}")
         columns[name] = stated.values
-        if variables[name].attributes.get("GRIB_stepType") == "avg" and not stated.totals:
+        if restarts:
+            warnings.append(anew)
+        elif variables[name].attributes.get("GRIB_stepType") == "avg" and not stated.totals:
             warnings.append(
                 f'{path}: "{name}" is read as the mean since the lead before; if its means start anew at longer '
                 "intervals, such as every 6 hours, convert them first"

@@ -309,6 +309,15 @@ def read_runs(spec: ArchiveFile, folder: Path, zone: str, site: tuple[float, flo
     warnings = [*point_warnings, *warnings, *unit_warnings(table, columns.values, spec, unit)]
     warnings += table.doubts_about(columns.values)[:1]
     leads = leads or point
+    if (
+        spec.cumulative
+        and spec.target != "net"
+        and -values[values < 0].sum() > 0.2 * values[values > 0].sum() > 0
+    ):
+        warnings.append(
+            f"{table.path}: its totals fall within a run, so they do not count from the issue time; remove "
+            "`cumulative` if each is of one interval, or convert them first if they start anew"
+        )
 
     usable = (issued if columns.issued else _known(starts, spec, zone)) + 60 * minutes_in(spec.delay)
     conversion, missing = unit_of(unit), np.isnan(values)

@@ -50,6 +50,7 @@ def holds_text(table: Table, column: int) -> bool:
 
 
 def says_utc(name: str) -> bool:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)  # as in "HourUTC"
     return bool(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?0*[1-9])", name, re.IGNORECASE))
 
 

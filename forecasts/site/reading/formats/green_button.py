@@ -148,6 +148,11 @@ def _channels(path: Path, root: Element) -> dict[_Channel, list[np.ndarray]]:
             step = "months" if length > 20 * 86400 else "days" if length > 80_000 else spelled(length)
             flowing = _FLOWS.get(flow, f"direction {flow}")
             channels[_Channel(flowing, name, step, quantity, f"phase {phase}")].append(rows)
+    for channel in [own for own in channels if own.quantity == "register"]:
+        rows = np.concatenate(channels[channel])
+        # Some files call the energy of each interval a register, which would not fall this often.
+        if np.sum(np.diff(rows[rows[:, 0].argsort(), 2]) < 0) > 2 + 0.1 * len(rows):
+            channels[channel._replace(quantity="energy")] += channels.pop(channel)
     return channels
 
 
@@ -208,4 +213,8 @@ def read_green_button(path: Path, content: bytes, encoding: str | None) -> Table
     stated = {"unit": "kW", "label": "start"}
     registers = "kWh" if "kWh" in units else None
     cells = [pa.chunked_array([own]) for own in columns]
-    return Table(path, headings, cells, stated=stated, register_unit=registers)
+    flows = {
+        f"{name} ({unit})": (own.flow, own.meter, own.phase)
+        for name, unit, own in zip(names, units, channels, strict=True)
+    }
+    return Table(path, headings, cells, stated=stated, register_unit=registers, flows=flows)

@@ -24,6 +24,7 @@ MOST_FIELDS, MOST_LISTS, LONGEST_KEY = 5000, 20_000, 500
 KEY = "key"
 """The column of the keys under which a record stands."""
 _SAMPLE = 20
+_UNITS = ("unit", "units")
 _LABELS, _LABEL_LENGTH = 20, 80
 _NAMES_A_TIME = re.compile(r"time|date|start|end|from|to$|till|until|epoch|unix|utc|^(dt|ts?|x|1)$", re.I)
 _SPACE = re.compile(r"\s*")
@@ -210,7 +211,9 @@ def _chosen(path: Path, found: list[_Records], sheet: str | None) -> list[_Recor
         by_keys[own.keys or "."].append(own)
     if len(by_keys) == 1 and (sheet is None or "." in sheet):  # it may name the file in a zip archive
         return found
-    if sheet is None and all(own.columns.keys() == found[0].columns.keys() for own in found):
+    # A day's total may have the same fields as the hours within it.
+    nested = any(keys.rpartition(".")[0] in by_keys for keys in by_keys)
+    if sheet is None and not nested and all(own.columns.keys() == found[0].columns.keys() for own in found):
         return found
     fitting = [keys for keys in by_keys if keys == sheet]
     fitting = fitting or [keys for keys in by_keys if f".{keys}".lower().endswith(f".{sheet}".lower())]
@@ -246,7 +249,7 @@ def read_json(path: Path, content: bytes, sheet: str | None, encoding: str | Non
     labels = [own.labels | {KEY: own.keys} for own in lists]
     names = dict.fromkeys(name for own in labels for name in own if name not in fields)
     _check_shape(path, sum(map(len, lists)), len(fields) + len(names))
-    differing = [name for name in names if len({own.get(name) for own in labels}) > 1 or name == "unit"]
+    differing = [name for name in names if len({own.get(name) for own in labels}) > 1 or name in _UNITS]
     columns = {
         name: [
             cell

@@ -77,6 +77,9 @@ def _later_headers(table: Table, place: int) -> dict[int, Header]:
     cells = zip(*(nearby.text(column).to_pylist() for column in range(len(table.columns))), strict=True)
     rows, headers = dict(zip(near.tolist(), map(list, cells), strict=True)), {}
     for end in ends.tolist():
+        units = rows.get(end + 1, [])
+        if any(units) and not units[place] and not any(re.search(_DATA, cell) for cell in units):
+            end += 1  # the header goes on, with nothing above the times
         below = next(
             (rows[at] for at in range(end + 1, end + 1 + _ROWS_BELOW) if any(rows.get(at, [])[1:])), None
         )

@@ -19,7 +19,11 @@ from forecasts.site.reading.series_file import DateOrder
 from forecasts.site.reading.table import Integers, Mask, Table
 from forecasts.site.reading.times.clock_changes import readings
 
-_DURATION_NAME = re.compile(r"duration|length|resolution|interval|dauer", re.IGNORECASE)
+_DURATION_NAME = re.compile(
+    r"interval|resolution|(?:^|\.|period|reading|time|step|slot|mess)[\W_]*(?:duration|length|dauer)",
+    re.IGNORECASE,
+)
+"""The duration of something else, such as sunshine, is a measurement."""
 _TO = r"(?i)^.*[\w)]\s*(?:-|–|—|/|to|bis)\s*"
 _ENDS_OF_INTERVAL = rf"{_TO}({DATE}[ T,]+\d.*)$", rf"{_TO}(\d\d?(?::\d\d)*\D*)$"
 

@@ -1,6 +1,7 @@
 """Warnings where a file states another zone or label than the study does."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +12,13 @@ from forecasts.site.reading.times.clock_changes import readings
 
 _ZONE_COLUMN = re.compile(r"tz|time.?zone|zeitzone", re.IGNORECASE)
 _ZONE_NAME = re.compile(r"(?<![A-Za-z])((?:UTC|GMT) ?[-+]\d[\d:]*|[A-Z]{3,4})(?![A-Za-z])")
+_PLACE_NAME = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[A-Z][\w-]+)+")
+
+
+def _seasons(zone: str) -> list[int]:
+    """The offsets of January and July."""
+    offsets = (zone_of(zone).utcoffset(datetime(2024, month, 15)) for month in (1, 7))
+    return [round(own.total_seconds()) if own else 0 for own in offsets]
 
 
 def _offsets(wall: Integers, zone: str, ends: bool) -> Integers:
@@ -29,9 +37,14 @@ def zone_warnings(table: Table, columns: tuple[int, ...], zone: str, wall: Integ
     cells = (table.cell(own, 0) for own, name in enumerate(table.names) if _ZONE_COLUMN.fullmatch(name))
     text = " ".join([*(table.names[own] for own in columns), *cells, table.title])
     stated = {name: offset for name in _ZONE_NAME.findall(text) if (offset := zone_seconds(name)) is not None}
+    allowed = set(stated.values())
+    for name in _PLACE_NAME.findall(text)[:5]:
+        with suppress(ValueError):
+            if (own := _seasons(name)) != _seasons(zone):
+                stated[name] = own[0]
     if not stated:
         return []
-    allowed, offsets = set(stated.values()), _offsets(wall, zone, ends)
+    offsets = _offsets(wall, zone, ends)
     if stated.keys() & {"CET", "MEZ", "EET", "WET"} and zone.startswith("Europe/"):
         # These often stand for summer time too, so the zone's winter time decides.
         winter = zone_of(zone).utcoffset(datetime(2020, 1, 15))

@@ -21,6 +21,8 @@ _BRIEF_HOURS = 3.0
 """A register that is back on its course within this time has not restarted."""
 _LONGEST_EXCURSION = 500
 """In distinct readings; it bounds the search for the way back."""
+_LONGEST_SPIKE = 10
+"""In distinct readings, where those are most of the file's."""
 
 
 def _are_lone(intervals: Integers) -> bool:
@@ -85,6 +87,8 @@ def _believed(hours: Array, readings: Array, rate: float, noise: float) -> Mask:
         below = first + np.flatnonzero(levels[first:at] <= low + noise)
         above = at + np.flatnonzero(levels[at : at + _LONGEST_EXCURSION] >= high - noise)
         spikes = [(own, at, own + 1) for own in below[-1:].tolist() if own < at - 1]
+        if spikes and at - spikes[0][0] > max(len(levels) / 2, _LONGEST_SPIKE):
+            spikes = []  # this is the course itself, between dropouts at both ends of the file
         dropouts = [(at - 1, own, own) for own in above[:1].tolist() if own > at]
         ways = [
             (one, other)
@@ -107,11 +111,11 @@ def _before_rolling_over(highs: Array, reach: Array, rate: float) -> Array:
     return np.zeros(len(highs))
 
 
-def _leaps(energy: Array, reach: Array, fallen: Mask) -> Mask:
+def _leaps(energy: Array, reach: Array, fallen: Mask, first: int) -> Mask:
     """The rises that are no energy. `reach` is the most that is believed in each interval."""
     beside_fall = np.convolve(fallen, [1, 0, 1])[1:-1] > 0
     leaps = (reach > 0) & beside_fall & (energy > reach)
-    for end in (0, -1):  # a wrong first or last reading has no fall beside it
+    for end in (first, -1):  # a wrong first or last reading has no fall beside it
         leaps[end] |= energy[end] > _LEAP * reach[end] > 0
     rises = np.where(leaps, 0.0, np.nan_to_num(energy))
     if not (rises > _LEAP * reach).any():
@@ -148,7 +152,9 @@ def from_register(
             f'"{name}" falls here and {len(partial) - 1} more times, so it is not a register that counts up; '
             + cure,
         )
+    drops_out = False
     while not (believed := _believed((times - times[0]) / 3600, readings, rate, noise)).all():
+        drops_out |= not readings[~believed].all()
         times, readings, rows = times[believed], _steadied(readings[believed], noise), rows[believed]
     energy, reach = np.diff(readings), rate * np.diff(times) / 3600
     before, after, fallen = readings[:-1], readings[1:], energy < 0
@@ -156,6 +162,7 @@ def from_register(
     energy[fallen] = np.nan
     rest = _before_rolling_over(before[restarted], reach[restarted], rate)
     energy[restarted] = np.maximum(after[restarted], 0.0) + rest
-    leaps = _leaps(energy, reach, fallen)
+    # A register that drops out to zero may do so as the file starts, too.
+    leaps = _leaps(energy, reach, fallen, max(int(np.argmax(readings != 0)) - 1, 0) if drops_out else 0)
     energy[leaps] = np.nan
     return Intervals(times, energy, rows[:-1]), int(np.sum(fallen | leaps))

@@ -30,6 +30,9 @@ def _unit_cure(stated: str, unit: str, spec: DataFile) -> str:
 def unit_warnings(table: Table, columns: list[int], spec: DataFile, unit: str) -> list[str]:
     quantity = unit_of(unit).quantity
     naming = [own for own, name in enumerate(table.names) if _UNIT_COLUMN.fullmatch(name)]
+    for parent in {table.names[own].rpartition(".")[0] for own in columns} - {""}:  # such as "power.unit"
+        beside = [name.removeprefix(f"{parent}.") for name in table.names]
+        naming += [own for own, name in enumerate(beside) if _UNIT_COLUMN.fullmatch(name)]
     in_rows = {"its column of units": [cell for own in naming for cell in _distinct_cells(table, own)]}
     for name in spec.where or {}:
         in_rows[f'"{name}"'] = _distinct_cells(table, table.find(name, "where"))

@@ -182,6 +182,8 @@ def test_a_later_export_in_another_unit_is_left_out_with_a_warning():
     series = read(column="use (kW)")
     assert series.end == AUTUMN[20].timestamp()
     assert 'row 22: under this header, no column is "use (kW)"' in series.warnings[0]
+    with pytest.raises(sweep.StudyError, match=r"does not cover the period.* row 22: under this header"):
+        run({"column": "use (kW)"})
 
 
 def test_a_pattern_still_takes_the_names_that_columns_share():
