@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time, timedelta
+from itertools import permutations
 from pathlib import Path
 from typing import Self
 
@@ -15,15 +16,17 @@ from forecasts.site.reading.notation.zones import zone_of
 from forecasts.site.reading.odd_rows import OddRow, OddRows, refuse
 from forecasts.site.reading.series_file import Fill, SeriesFile
 from forecasts.site.reading.summands import chosen_columns, summands
-from forecasts.site.reading.table import Integers, Table
+from forecasts.site.reading.table import Integers, Mask, Table
 from forecasts.site.reading.times.instants import Instants, instants_in
 from forecasts.site.reading.times.stated_times import label_warnings
 from forecasts.site.reading.values.by_time import values_by_time
+from forecasts.site.reading.values.merged_cells import span_warnings
 from forecasts.site.reading.values.registers import from_register
 from forecasts.site.reading.values.shapes import (
     mixture_warnings,
     price_warnings,
     register_warnings,
+    restart_warnings,
     stack_warnings,
     step_warnings,
 )
@@ -168,14 +171,41 @@ def _series_in(table: Table, spec: SeriesFile, site_zone: str, unit: str) -> Ser
     warnings = warnings or price_warnings(table, first.name, first.intervals, spec, unit)
     warnings += instants.warnings + stack_warnings(table, instants, chosen, spec.duplicates)
     warnings += table.doubts_about(chosen)
+    warnings += span_warnings(table, chosen, spec)
     if not instants.lengths.any():
         warnings += step_warnings(table, first.name, first.steps)
     warnings += mixture_warnings(table, instants, [*times, *chosen])
     if not spec.cumulative and unit_of(unit).quantity == "power":
         warnings += register_warnings(table, first.name, first.intervals)
+    if spec.cumulative:
+        for column, readings in zip(columns, values, strict=True):
+            warnings += restart_warnings(table, column.name, readings)
     if not (spec.cumulative or instants.lengths.any()):
         warnings += label_warnings(table, times, instants.ends)
     return Series(table, columns, unit, instants.zone, warnings, odd.serving(instants.ends))
+
+
+def _in_gaps(column: Column, times: Integers) -> Mask:
+    return np.searchsorted(np.sort(column.inner_gaps, axis=None), times, "right") % 2 == 1
+
+
+def _turn_warnings(columns: list[Column], spec: SeriesFile) -> list[str]:
+    """Where a file has a row of either import or export for each time, the other one's gap is no gap."""
+    for one, other in permutations(columns, 2):
+        if one.sign == other.sign or one.table is other.table or len(one.inner_gaps) < 2:
+            continue
+        edges, known = other.intervals.edges, ~np.isnan(other.intervals.values)
+        times = (edges[1:] - 1 if spec.label == "end" else edges[:-1])[known]
+        times = times[~_in_gaps(other, times)]
+        # Rows that stand alone at even distances each last to the next, whatever `fill` says.
+        same_step = one.steps == other.steps
+        if 2 * _in_gaps(one, times).sum() > len(times) and not (same_step and spec.fill == "zero"):
+            cure = 'set fill = "zero"' if same_step else "give both a row for each time, with 0 there"
+            return [
+                f'{one.table.path}: the rows of "{one.name}" and "{other.name}" take turns, and values are made up '
+                f"between them; if nothing flowed one way during the other's turn, {cure}"
+            ]
+    return []
 
 
 def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Series:
@@ -194,4 +224,6 @@ def read_series(spec: SeriesFile, folder: Path, site_zone: str, unit: str) -> Se
                 f'{own.table.path}: "{own.name}" is never positive, so taking it off adds to the series; if its '
                 "sign already says that it flows out, list it in `column` or `where` instead"
             )
+    if not spec.cumulative:
+        warnings += _turn_warnings(columns, spec)
     return replace(series, columns=columns, warnings=warnings, odd_rows=odd_rows)

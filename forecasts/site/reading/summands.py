@@ -19,6 +19,7 @@ from forecasts.site.reading.columns.numbers import numbers_in
 from forecasts.site.reading.columns.stamps import stamps_in
 from forecasts.site.reading.columns.time_columns import only_value_column, time_columns
 from forecasts.site.reading.layouts.day_rows import by_time
+from forecasts.site.reading.layouts.sections import SECTION
 from forecasts.site.reading.notation.units import unit_of
 from forecasts.site.reading.opening import open_table
 from forecasts.site.reading.series_file import SeriesFile, listed
@@ -138,11 +139,25 @@ def _by_own_rows(table: Table, added: list[int], taken: list[int]) -> list[_Rows
     return list(parts.values())
 
 
+def _unchosen(table: Table, section: int, parts: list[_Rows]) -> DataError:
+    first, second = (table.cell(section, part.rows[0]) for part in parts[:2])
+    return DataError(
+        f'{table.path}: has {table.listing(parts[0].columns)} for "{table.section}" "{first}" and '
+        f'"{second}" at the same times; choose by where = {{ {table.section} = "{first}" }}, or '
+        "give a list there to sum them"
+    )
+
+
 def _parts(table: Table, spec: SeriesFile, splitting: list[int]) -> list[_Rows]:
     """`splitting` are the columns in which `where` may take several cells."""
     times, added, taken = chosen_columns(table, spec)
     parts = _by_own_rows(table, added, taken) if table.section else [_Rows(np.arange(len(table)), added, 1.0)]
     section = table.names.index(table.section) if table.section else None
+    if section is not None and table.section != SECTION and section not in splitting:
+        # Each of two meters may have channels that the other lacks.
+        meters = _by_cell(table, _joined(parts), section)
+        if len(meters) > 1 and not _take_turns(table, spec, times, meters):
+            raise _unchosen(table, section, meters)
     for column in dict.fromkeys(splitting if section is None else [*splitting, section]):
         split = []
         for part in parts:
@@ -152,12 +167,7 @@ def _parts(table: Table, spec: SeriesFile, splitting: list[int]) -> list[_Rows]:
             elif column in splitting:
                 split += own
             else:
-                first, second = (table.cell(column, each.rows[0]) for each in own[:2])
-                raise DataError(
-                    f'{table.path}: has {table.listing(part.columns)} for "{table.section}" "{first}" and '
-                    f'"{second}" at the same times; choose by where = {{ {table.section} = "{first}" }}, or '
-                    "give a list there to sum them"
-                )
+                raise _unchosen(table, column, own)
         parts = split
     return _in_turns(table, spec, times, parts)
 

@@ -74,6 +74,8 @@ class Table:
     """In place of the stated unit, that of the registers, if there are any."""
     doubts: Mapping[str, str] = field(default_factory=dict)
     """By a column's name, a warning for whoever reads it."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """What the file says elsewhere of a column's unit, by its name."""
     flows: Mapping[str, Hashable] = field(default_factory=dict)
     """What each column measures, by its name, where a format may give one flow in several columns."""
     _parsed: dict[Hashable, Any] = field(default_factory=dict, repr=False)
@@ -114,6 +116,10 @@ class Table:
         except pa.ArrowException:
             cells = pa.chunked_array([pa.nulls(len(self.columns[column][:rows]), pa.string())])
         return pc.utf8_trim(pc.fill_null(cells, ""), " \t\r\n\xa0\u202f\u200b\ufeff\"'=")
+
+    def distinct(self, column: int) -> list[str]:
+        """The first 50 different cells."""
+        return pc.unique(self.text(column))[:50].to_pylist()
 
     def cell(self, column: int, row: int) -> str:
         return str(self.columns[column][int(row)].as_py()).strip()[:60]

@@ -163,3 +163,105 @@ def test_the_duration_of_something_else(read):
     seconds = np.where(np.arange(len(TIMES)) % 5, 3600, 600)
     frame = pd.DataFrame({"time": TIMES, "power": KW, "operating duration": seconds})
     np.testing.assert_allclose(read(frame, column="power")[0], KW[PERIOD])
+
+
+def lines(rows, *columns):
+    return pd.DataFrame(dict(enumerate((TIMES, *columns))))[rows].to_csv(index=False, header=False)
+
+
+def test_a_note_that_speaks_of_the_time(read):
+    text = f"time,kw\n{lines(slice(60), KW)}Local time changed,none\n{lines(slice(60, None), KW)}"
+    np.testing.assert_allclose(read(text, column="kw")[0], KW[PERIOD])
+    blocks = f"In time,bought\n{lines(slice(None), KW)}Out time,sold\n{lines(slice(3, None), OTHER_KW)}"
+    np.testing.assert_allclose(read(blocks, column="sold")[0], OTHER_KW[PERIOD])
+
+
+def test_titles_above_a_name_that_is_a_unit(read):
+    def pages(title, *blocks):
+        return "\n".join(f"{title} {name}\ntime,kw\n{own}" for name, own in zip("AB", blocks, strict=True))
+
+    text = pages("Report,Page", lines(slice(60), KW), lines(slice(60, None), KW))
+    for keys in ({}, {"column": "kw"}):
+        np.testing.assert_allclose(read(text, **keys)[0], KW[PERIOD])
+    meters = pages("Site,Meter", lines(slice(None), KW), lines(slice(None), OTHER_KW))
+    np.testing.assert_allclose(read(meters, column="Meter B")[0], OTHER_KW[PERIOD])
+
+
+@pytest.mark.parametrize("minutes", [200, 30])
+def test_a_time_of_receipt_is_no_end(read, minutes):
+    delays = pd.to_timedelta(np.where(np.arange(len(TIMES)) % 9, 60, minutes), "min")
+    kw, warnings = read(pd.DataFrame({"time": TIMES, "kw": KW, "received": TIMES + delays}), time="time")
+    np.testing.assert_allclose(kw, KW[PERIOD])
+    assert warnings == ""
+
+
+def test_a_daily_counter_that_shows_zero_at_midnight(read):
+    def counter(kw):
+        today = kw.reshape(-1, 24).cumsum(axis=1).ravel() - kw
+        return pd.DataFrame({"time": TIMES, "today": today.round(3)})
+
+    assert "about 3.5% of the energy is missing" in read(counter(np.ones(144)), cumulative=True)[1]
+    by_day = KW * (abs(TIMES.hour.to_numpy() - 13) < 7)
+    kw, warnings = read(counter(by_day), cumulative=True)
+    np.testing.assert_allclose(kw, by_day[PERIOD], atol=1e-9)
+    assert warnings == ""
+
+
+def test_a_name_above_two_tariffs(read):
+    text = "Time,Import,,Export,\n,T1,T2,T1,T2\n" + lines(slice(None), KW, OTHER_KW, KW / 2, KW / 4)
+    assert 'set column = ["Import T1", "Import T2"]' in read(text, column="Import")[1]
+    kw, warnings = read(text, column=["Import T1", "Import T2"])
+    np.testing.assert_allclose(kw, (KW + OTHER_KW)[PERIOD])
+    assert warnings == read(text, column="Import T1")[1] == ""
+    alone = "Time,Import,\n,T1,T2\n" + lines(slice(None), KW, OTHER_KW)
+    assert 'set column = ["T1", "T2"]' in read(alone, column="Import")[1]
+    assert read(alone, column="T1")[1] == ""
+
+
+def test_a_days_values_without_times_in_json(read):
+    by_day = zip(TIMES.date[::24], KW.reshape(-1, 24), strict=True)
+    days = [{"date": str(day), "total": own.sum(), "values": own.tolist()} for day, own in by_day]
+    for document, sheet in ((days, "."), ({"days": days}, "days")):
+        with pytest.raises(DataError, match=f'"values" have no times.*sheet = "{sheet}"'):
+            read(json.dumps(document), unit="kWh")
+        kw = read(json.dumps(document), unit="kWh", sheet=sheet)[0]
+        assert kw.sum() == pytest.approx(KW[PERIOD].sum())
+
+
+def test_two_nem12_meters_with_different_channels(read):
+    text = "100,NEM12,202407010000,A,B\n"
+    for nmi, suffix, kw in (("A", "E1", KW), ("B", "E2", OTHER_KW)):
+        text += f"200,{nmi},{suffix},1,{suffix},N1,7,kWh,60,\n"
+        for day, own in zip(TIMES[::24], kw.reshape(-1, 24), strict=True):
+            text += f"300,{day:%Y%m%d},{','.join(map(str, own))},A,,,,\n"
+    keys = {"column": "E*", "timezone": "+02:00"}
+    with pytest.raises(DataError, match='NMI = "A"'):
+        read(text, **keys)
+    np.testing.assert_allclose(read(text, where={"NMI": "A"}, **keys)[0], KW[PERIOD])
+    np.testing.assert_allclose(read(text, where={"NMI": ["A", "B"]}, **keys)[0], (KW + OTHER_KW)[PERIOD])
+
+
+@pytest.mark.parametrize("key", ["hourly_units", "units"])
+def test_units_beside_the_arrays_of_json(read, key):
+    hourly = {"time": [own.isoformat() for own in TIMES], "power": list(1000 * KW), "base": list(KW)}
+    text = json.dumps({key: {"time": "iso8601", "power": "W", "base": "kW"}, "hourly": hourly})
+    assert 'set unit = "W"' in read(text, column="power")[1]
+    kw, warnings = read(text, column="power", unit="W")
+    np.testing.assert_allclose(kw, KW[PERIOD])
+    assert warnings == read(text, column="base")[1] == ""
+
+
+@pytest.mark.parametrize("hours", [1, 2])
+def test_imports_and_exports_in_short_turns(read, hours):
+    out = TIMES.hour % 4 < hours
+    frame = pd.DataFrame({"time": TIMES, "flow": np.where(out, "export", "import"), "kw": KW})
+    keys = {"where": {"flow": "import"}, "subtract_where": {"flow": "export"}, "net": True, "max_gap": "3h"}
+    if hours == 2:
+        assert 'turn, set fill = "zero"' in read(frame, **keys)[1]
+        kw, warnings = read(frame, **keys, fill="zero")
+    else:
+        assert "give both a row for each time" in read(frame, **keys, fill="zero")[1]
+        zeros = frame.assign(flow=np.where(out, "import", "export"), kw=0.0)
+        kw, warnings = read(pd.concat([frame, zeros]).sort_values("time"), **keys)
+    np.testing.assert_allclose(kw, np.where(out, -KW, KW)[PERIOD])
+    assert "take turns" not in warnings

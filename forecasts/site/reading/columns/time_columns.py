@@ -20,7 +20,7 @@ from forecasts.site.reading.series_file import DataFile, listed
 from forecasts.site.reading.table import Table
 
 _SAMPLE_ROWS = 200
-_TIME_NAME = re.compile(r"time|dat[eau]|zeit|tijd|epoch|unix|stamp|^ts?$|^1$", re.IGNORECASE)
+TIME_NAME = re.compile(r"time|dat[eau]|zeit|tijd|epoch|unix|stamp|^ts?$|^1$", re.IGNORECASE)
 _HOUR_NAME = re.compile(
     r"hours?|hr|he|hour.?(ending|beginning)|stunde|uur|heure|h?ora|time|hhmm|(settlement.?)?period[eo]?",
     re.IGNORECASE,
@@ -95,8 +95,7 @@ def _found(table: Table, spec: DataFile, key: str, taken: Collection[int]) -> tu
     dated = dated or [
         own
         for own, cells in samples.items()
-        if _TIME_NAME.search(table.names[own])
-        and _mostly(lambda c: is_stamp(c) or is_count_of_time(c), cells)
+        if TIME_NAME.search(table.names[own]) and _mostly(lambda c: is_stamp(c) or is_count_of_time(c), cells)
     ]
     if not dated:
         if parts := date_part_columns(

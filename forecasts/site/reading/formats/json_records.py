@@ -7,7 +7,7 @@ Lists with the same fields are read one below the other, and what tells them apa
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,8 @@ MOST_FIELDS, MOST_LISTS, LONGEST_KEY = 5000, 20_000, 500
 KEY = "key"
 """The column of the keys under which a record stands."""
 _SAMPLE = 20
+_LONG_ARRAY = 6
+"""Shorter arrays in a record are rather coordinates or phases."""
 _UNITS = ("unit", "units")
 _LABELS, _LABEL_LENGTH = 20, 80
 _NAMES_A_TIME = re.compile(r"time|date|start|end|from|to$|till|until|epoch|unix|utc|^(dt|ts?|x|1)$", re.I)
@@ -38,6 +40,8 @@ class _Records(NamedTuple):
     columns: dict[str, Cells]
     labels: dict[str, str]
     """The single values beside them and above them, such as an area or a unit."""
+    untimed: str | None = None
+    """The key of a long array of numbers within a record, such as a day's hours beside its total."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -161,12 +165,21 @@ def _is_series(columns: dict[str, Cells]) -> bool:
     return bool(timed and numeric) and len(timed | numeric) > 1
 
 
+def _untimed(records: Iterable[Any]) -> str | None:
+    for record in islice(records, _SAMPLE):
+        if isinstance(record, dict) and not _times_in(record):
+            for name, cells in _arrays(record):
+                if len(cells) >= _LONG_ARRAY and any(map(is_number, _sample(cells))):
+                    return name
+    return None
+
+
 def _found(path: Path, node: Any, keys: str, labels: dict[str, str], depth: int) -> Iterator[_Records]:
     check_nesting(path, depth)
     if isinstance(node, list):
         inner = [item for item in node if not _is_single(item)]
         if inner and _is_series(columns := _by_field(path, node)):
-            yield _Records(keys, columns, labels)
+            yield _Records(keys, columns, labels, _untimed(inner))
         for item in inner:
             if _holds_more(item):
                 yield from _found(path, item, keys, labels, depth + 1)
@@ -174,7 +187,7 @@ def _found(path: Path, node: Any, keys: str, labels: dict[str, str], depth: int)
     if node and all(map(_is_time, islice(node, _SAMPLE))):
         columns = _by_field(path, list(node.values()))
         if _is_series(columns := {"time" if "time" not in columns else KEY: list(node), **columns}):
-            yield _Records(keys, columns, labels)
+            yield _Records(keys, columns, labels, _untimed(node.values()))
             return
     singles = islice((pair for pair in node.items() if isinstance(pair[1], str)), _LABELS)
     labels = labels | {key: value[:_LABEL_LENGTH] for key, value in singles}
@@ -226,6 +239,20 @@ def _chosen(path: Path, found: list[_Records], sheet: str | None) -> list[_Recor
     return by_keys[fitting[0]]
 
 
+def _units(document: Any, keys: str) -> dict[str, str]:
+    """By field, from an object such as "hourly_units" or "units", beside the records or above them."""
+    units: dict[str, str] = {}
+    for key in [*keys.split("."), ""]:
+        document = document[0] if isinstance(document, list) and document else document
+        if not isinstance(document, dict):
+            break
+        for own in (document.get("units"), document.get(f"{key}_units")):
+            if isinstance(own, dict):
+                units |= {name: unit[:_LABEL_LENGTH] for name, unit in own.items() if isinstance(unit, str)}
+        document = document.get(key)
+    return units
+
+
 def _column(name: str, cells: Cells) -> pa.ChunkedArray:
     texts = [cell if isinstance(cell, str) else "" if cell is None else str(cell).lower() for cell in cells]
     column = pa.chunked_array([[text.encode(errors="replace") for text in texts]], pa.string())
@@ -239,12 +266,19 @@ def _column(name: str, cells: Cells) -> pa.ChunkedArray:
 def read_json(path: Path, content: bytes, sheet: str | None, encoding: str | None) -> Table:
     content = as_utf8(path, content, encoding)[0]
     check_items(path, content, b",[{")
-    found = list(islice(_found(path, _document(path, content.decode()), "", {}, 0), MOST_LISTS + 1))
+    document = _document(path, content.decode())
+    found = list(islice(_found(path, document, "", {}, 0), MOST_LISTS + 1))
     if len(found) > MOST_LISTS:
         raise DataError(
             f"{path}: holds more than {MOST_LISTS:,} lists of records; convert it to CSV or Parquet"
         )
     lists = _chosen(path, found, sheet)
+    for own in lists:
+        if own.untimed and sheet != (keys := own.keys or "."):
+            raise DataError(
+                f'{path}: the numbers in each record\'s "{own.untimed}" have no times; give each a record with its '
+                f'time, or set sheet = "{keys}" to read only the single values beside them, such as daily totals'
+            )
     fields = dict.fromkeys(name for own in lists for name in own.columns)
     labels = [own.labels | {KEY: own.keys} for own in lists]
     names = dict.fromkeys(name for own in labels for name in own if name not in fields)
@@ -261,5 +295,9 @@ def read_json(path: Path, content: bytes, sheet: str | None, encoding: str | Non
     printable = (name.encode(errors="replace").decode() for name in columns)
     headings: list[tuple[str, ...]] = [(name, name.rpartition(".")[2]) for name in printable]
     title = " ".join(text for name, text in lists[0].labels.items() if name not in differing)
+    units = _units(document, lists[0].keys)
+    del document  # it is several times the size of the table
     # JSON's numbers have a decimal point, as do those between commas.
-    return Table(path, headings, [_column(*own) for own in columns.items()], separator=",", title=title)
+    return Table(
+        path, headings, [_column(*own) for own in columns.items()], separator=",", title=title, units=units
+    )

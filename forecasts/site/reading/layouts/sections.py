@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 
 from forecasts.parameters import DataError
 from forecasts.site.reading.columns.stamps import stamps_in
+from forecasts.site.reading.columns.time_columns import TIME_NAME
 from forecasts.site.reading.layouts.header import STACKED_ROWS, Rows, header_among, headings_of
 from forecasts.site.reading.notation.spellings import is_number, is_stamp
 from forecasts.site.reading.notation.units import unit_in, unit_of
@@ -50,21 +51,34 @@ def _rows_of_names(table: Table, place: int) -> Integers:
     return rows[beside]
 
 
-def _header_between(table: Table, above: Rows, below: list[str], place: int) -> Header | None:
-    """The header that some rows end with, unless they are a note, or no data stands below them."""
+def _header_between(table: Table, above: Rows, below: list[str], place: int, again: bool) -> Header | None:
+    """The header that some rows end with, unless they are a note, or no data stands below them.
+
+    `again` is whether most of the times below them stand above them too.
+    """
     last_data = max(
         (at for at, row in enumerate(above) if any(re.search(_DATA, cell) for cell in row)), default=-1
     )
     above = [row for row in above[last_data + 1 :] if any(row)]
     if table.names in above:
         return table.headings
+    # A name such as "kw" passes for a unit, which makes a page's title a part of the names.
+    last = [heading[-1] for heading in table.headings]
+    if not again and above[-1:] == [last] and len(set(last)) == len(last):
+        naming_times = [bool(TIME_NAME.search(row[place])) for row in above[-2:]]
+        if naming_times == [False, True]:
+            return table.headings
     header = headings_of(header_among(above, 0), 0)
     names = [heading[0] for heading in header]
     if len(names) <= max(place, *(column * is_number(cell) for column, cell in enumerate(below))):
         return None
-    words, known = (set(re.findall(r"\w+", own[place].casefold())) for own in (names, table.names))
+    words, known = (
+        [set(re.findall(r"\w+", name.casefold())) for name in own] for own in (names, table.names)
+    )
+    shared = [bool(one & other) for one, other in zip(words, known, strict=False)]
+    alike = shared[place] and (again or sum(shared) > 1)  # a note may speak of the time too
     starts_over = below[place] == table.cell(place, 0)
-    return header if words & known or set(names) & set(table.names) or starts_over else None
+    return header if alike or set(names) & set(table.names) or starts_over else None
 
 
 def _later_headers(table: Table, place: int) -> dict[int, Header]:
@@ -76,7 +90,9 @@ def _later_headers(table: Table, place: int) -> dict[int, Header]:
     nearby = table.take(near)
     cells = zip(*(nearby.text(column).to_pylist() for column in range(len(table.columns))), strict=True)
     rows, headers = dict(zip(near.tolist(), map(list, cells), strict=True)), {}
-    for end in ends.tolist():
+    codes = pc.dictionary_encode(table.text(place).combine_chunks()).indices.to_numpy()
+    first_seen = np.unique(codes, return_index=True)[1][codes]
+    for end, stop in zip(ends.tolist(), [*ends[1:].tolist(), len(table)], strict=True):
         units = rows.get(end + 1, [])
         if any(units) and not units[place] and not any(re.search(_DATA, cell) for cell in units):
             end += 1  # the header goes on, with nothing above the times
@@ -85,7 +101,8 @@ def _later_headers(table: Table, place: int) -> dict[int, Header]:
         )
         if below and (is_stamp(below[place]) or is_number(below[place])):
             above = [rows[at] for at in range(max(end + 1 - STACKED_ROWS, 0), end + 1)]
-            if header := _header_between(table, above, below, place):
+            again = 2 * np.count_nonzero(first_seen[end + 1 : stop] < end) >= stop - end - 1
+            if header := _header_between(table, above, below, place, bool(again)):
                 headers[end + 1] = header
     return headers
 

@@ -18,6 +18,7 @@ from forecasts.site.reading.notation.spellings import DATE, clock_of, is_clock, 
 from forecasts.site.reading.series_file import DateOrder
 from forecasts.site.reading.table import Integers, Mask, Table
 from forecasts.site.reading.times.clock_changes import readings
+from forecasts.site.reading.times.stated_times import label_in
 
 _DURATION_NAME = re.compile(
     r"interval|resolution|(?:^|\.|period|reading|time|step|slot|mess)[\W_]*(?:duration|length|dauer)",
@@ -46,8 +47,8 @@ def _holds_clocks(table: Table, column: int) -> bool:
 
 def _statements(
     table: Table, columns: tuple[int, ...], order: DateOrder | None, own: Stamps, ends: bool
-) -> Iterator[Array]:
-    """All that may be the rows' lengths, in seconds on the wall clock."""
+) -> Iterator[tuple[Array, bool]]:
+    """All that may be the rows' lengths, in seconds on the wall clock, and whether its name says that it is."""
     free = [column for column in range(len(table.columns)) if column not in columns]
     timed = [column for column in free if holds_times(table, column)]
     clocks = [column for column in timed if _holds_clocks(table, column)]
@@ -63,18 +64,19 @@ def _statements(
     for source, others in sources[:8]:
         with suppress(DataError):  # a column that was not asked for refuses nothing
             seconds = _until(source, others, order, own) * (-1 if ends else 1)
-            yield np.where((seconds <= 0) & (seconds > -DAY), seconds + DAY, seconds)
+            named = any(label_in(source.names[column]) for column in others)
+            yield np.where((seconds <= 0) & (seconds > -DAY), seconds + DAY, seconds), named
     for column in free:
         if _DURATION_NAME.search(table.names[column]) and column not in timed:
             places, texts = pd.factorize(table.text(column).to_numpy())
             if any(map(is_number, texts[:10])):
                 counts = pd.to_numeric(texts, errors="coerce")[places]
-                yield from (counts * unit for unit in (1.0, 60.0, 3600.0))
+                yield from ((counts * unit, True) for unit in (1.0, 60.0, 3600.0))
             else:
-                yield pd.to_timedelta(texts, errors="coerce").total_seconds().to_numpy()[places]
+                yield pd.to_timedelta(texts, errors="coerce").total_seconds().to_numpy()[places], True
 
 
-def _as_lengths(seconds: Array, times: Integers) -> Integers | None:
+def _as_lengths(seconds: Array, times: Integers, named: bool) -> Integers | None:
     """If at most times a row reaches just to the next, and the others do not all reach past theirs.
 
     The same times in another zone can be one step ahead in winter, and two in summer.
@@ -88,6 +90,9 @@ def _as_lengths(seconds: Array, times: Integers) -> Integers | None:
     beyond = np.isfinite(short_by) & (short_by < -SLACK)
     if 2 * reaching.sum() <= len(distinct) or np.sum(beyond[1:] & beyond[:-1]) > 2:
         return None
+    unusual = np.isfinite(short_by) & ~np.isin(shortest[:-1], shortest[:-1][reaching])
+    if not named and unusual.any():  # such as when each row was received, which is mostly a step later
+        return None
     return np.where(np.isfinite(seconds), seconds + np.median(short_by[reaching]), 0).astype(np.int64)
 
 
@@ -99,8 +104,8 @@ def stated_lengths(
     def find() -> Integers | None:
         stamps = stamps_in(table, columns, order)
         times = -stamps.seconds if ends else stamps.seconds
-        for seconds in _statements(table, columns, order, stamps, ends):
-            if (lengths := _as_lengths(np.where(stamps.readable, seconds, 0), times)) is not None:
+        for seconds, named in _statements(table, columns, order, stamps, ends):
+            if (lengths := _as_lengths(np.where(stamps.readable, seconds, 0), times, named)) is not None:
                 return lengths
         return None
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
+from forecasts.parameters import Array
 from forecasts.site.reading.intervals import Intervals, is_even, spelled
 from forecasts.site.reading.layouts.stacks import stack_in
 from forecasts.site.reading.notation.spellings import is_number
@@ -29,6 +30,22 @@ def register_warnings(table: Table, name: str, intervals: Intervals) -> list[str
     if np.sum(rises > 0) <= 24 or np.sum(rises < 0) > 0.002 * len(rises):
         return []
     return [f'{table.path}: "{name}" only rises; if it is a register, set cumulative = true']
+
+
+def restart_warnings(table: Table, name: str, readings: Array) -> list[str]:
+    """A counter that is cleared just before it is read never shows what it counted last."""
+    readings = readings[~np.isnan(readings)]
+    rises = np.diff(readings)
+    last, zero, first = readings[1:-2], readings[2:-1], readings[3:]
+    busy = (zero == 0) & (rises[:-2] > 0) & (first > 0) & (first < last)
+    lost, counted = np.sum((rises[:-2] + first)[busy]) / 2, rises[rises > 0].sum()
+    if busy.sum() < 2 or lost < 0.001 * counted:
+        return []
+    return [
+        f'{table.path}: "{name}" is back at 0 {busy.sum()} times while energy flows, so the interval before each '
+        f"is read as empty, and about {lost / (lost + counted):.1%} of the energy is missing; read a total that "
+        "never restarts, or the power, instead"
+    ]
 
 
 def price_warnings(table: Table, name: str, intervals: Intervals, spec: SeriesFile, unit: str) -> list[str]:

@@ -2,18 +2,12 @@
 
 import re
 
-import pyarrow.compute as pc
-
 from forecasts.site.reading.columns.numbers import numbers_in
 from forecasts.site.reading.notation.units import unit_in, unit_of
 from forecasts.site.reading.series_file import DataFile
 from forecasts.site.reading.table import Table
 
 _UNIT_COLUMN = re.compile(r"units?|uom|unit.of.measure(ment)?|einheit|eenheid|unité|unidad", re.IGNORECASE)
-
-
-def _distinct_cells(table: Table, column: int) -> list[str]:
-    return pc.unique(table.text(column))[:50].to_pylist()
 
 
 def _unit_cure(stated: str, unit: str, spec: DataFile) -> str:
@@ -33,13 +27,14 @@ def unit_warnings(table: Table, columns: list[int], spec: DataFile, unit: str) -
     for parent in {table.names[own].rpartition(".")[0] for own in columns} - {""}:  # such as "power.unit"
         beside = [name.removeprefix(f"{parent}.") for name in table.names]
         naming += [own for own, name in enumerate(beside) if _UNIT_COLUMN.fullmatch(name)]
-    in_rows = {"its column of units": [cell for own in naming for cell in _distinct_cells(table, own)]}
+    in_rows = {"its column of units": [cell for own in naming for cell in table.distinct(own)]}
     for name in spec.where or {}:
-        in_rows[f'"{name}"'] = _distinct_cells(table, table.find(name, "where"))
+        in_rows[f'"{name}"'] = table.distinct(table.find(name, "where"))
     for column in columns:
         name = table.names[column]
         places = {
             f'"{name}"': [f"{name} {numbers_in(table, column, spec.decimal).unit}"],
+            f'its unit for "{name}"': [table.units.get(name, "")],
             **in_rows,
             "its title": [table.title] if spec.unit is None else [],  # a title may speak of other things
         }
