@@ -85,7 +85,7 @@ def read_bytes(path: Path) -> bytes:
             raise DataError(f"{path}: is a folder or a device; set `file` to one data file")
         with path.open("rb") as file:
             check_size(path, path.stat().st_size, file.peek())
-        return path.read_bytes()
+            return file.read()
     except OSError as error:
         raise _unopenable(path, error) from None
 
