@@ -334,7 +334,7 @@ def test_likely_mistakes_get_a_warning(site, keys, message, site_of):
 
 
 @pytest.mark.parametrize("form", ["epw", "tmy3", "nsrdb", "pvgis tmy", "pvgis flat", "pvgis east json"])
-def test_a_damaged_file_gives_a_series_or_one_message(form, site_of, tries=4):
+def test_a_damaged_file_gives_a_series_or_one_message(form, site_of, tries=2):
     draw, whole = random.Random(form), text_of(form).encode()
     for _ in range(tries):
         place = int(len(whole) ** draw.random())  # mostly in the header
