@@ -1,5 +1,6 @@
 """Cutting blocks into batches, sized by what runs like them have cost so far."""
 
+import math
 import time
 from collections import Counter, deque
 
@@ -14,6 +15,9 @@ from sweep.study.rows import Rows
 
 BATCH_SECONDS = 1.0
 """Long enough to hide the cost of a task, and short enough that little is lost or waited for."""
+TURN_SECONDS = 0.0018
+"""The time that the driver is given for each task, its rows included. On many cores, batches grow to allow it."""
+LONGEST_SECONDS = 1.8
 MOST_IN_BATCH = 8192
 MOST_BLOCKS = 512
 """Each brings inputs of its own."""
@@ -39,15 +43,23 @@ class Batcher:
         self._blocks_waiting_on: Counter[Node] = Counter()
         self._waiting_bytes: dict[Node, int] = {}
         self._bytes = 0
+        self._seconds, self._most = BATCH_SECONDS, 1
         self._joined = 0.0
         """The share of a batch that is known to wait."""
         self._looked_at = _LEAST_LOOKED_AT
         """How many runs of a block are weighed at a time, as it may hold millions."""
         self._last_cut = time.monotonic()
 
+    def size_for(self, cores: int, slots: int, runs_left: int) -> None:
+        """Batches shrink at the end, so that all workers finish together; but the driver must keep up with them."""
+        least_seconds = min(cores * TURN_SECONDS, LONGEST_SECONDS)
+        self._seconds = max(least_seconds, BATCH_SECONDS)
+        fewest = least_seconds / (self._costs.mean_seconds or BATCH_SECONDS)
+        self._most = math.ceil(max(runs_left / (2 * slots), fewest))
+
     def _shares(self, runs: Rows) -> Array:
         """How much of a batch each run fills. One of unknown cost fills it."""
-        shares = self._costs.expected(runs, BATCH_SECONDS) / BATCH_SECONDS
+        shares = self._costs.expected(runs, self._seconds) / self._seconds
         return np.maximum(shares, self._least_shares[self._case_of[runs]])
 
     def add(self, blocks: list[Block], first: bool) -> None:
@@ -79,10 +91,10 @@ class Batcher:
         is_due = len(self.waiting) >= MOST_BLOCKS or time.monotonic() - self._last_cut >= BATCH_SECONDS
         return bool(self.waiting) and (is_due or self._joined >= 1)
 
-    def next_batch(self, most: int) -> list[Block]:
+    def next_batch(self) -> list[Block]:
         batch: list[Block] = []
         inputs: set[Node] = set()
-        filled, kept_bytes = 0.0, 0
+        filled, kept_bytes, most = 0.0, 0, self._most
         while self.waiting and most and filled < 1 and len(batch) < MOST_BLOCKS:
             block = self.waiting[0]
             if further := [node for node in block.inputs.ends if node not in inputs]:

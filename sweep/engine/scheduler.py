@@ -4,7 +4,6 @@ When a task's process dies, the task is tried again under supervision, which fin
 there is one. If the supervisor dies too, each run goes alone. When an input is lost, it is computed again.
 """
 
-import math
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.batching import BATCH_SECONDS, MOST_BLOCKS, Batcher
+from sweep.engine.batching import MOST_BLOCKS, Batcher
 from sweep.engine.costs import Costs
 from sweep.engine.early_stop import TrialRuns
 from sweep.engine.executor import Executor, Handle
@@ -35,8 +34,6 @@ MOST_DEATHS = 4
 """Work is given up when this many workers have died with it."""
 MOST_LOSSES = 20
 """Likewise for losses of any kind: machines come and go through no fault of a run."""
-_TURN_SECONDS = 0.001
-"""About what a task costs the driver."""
 
 
 @dataclass(frozen=True)
@@ -106,11 +103,8 @@ class Scheduler:
             self.executor.cancel(self._in_flight)
 
     def _fill(self) -> None:
-        seconds = self.costs.mean_seconds
-        slots = self.executor.slots(self.left * seconds)
-        # Batches shrink at the end, so that all workers finish together; but the driver must keep up with them.
-        least_seconds = min(self.executor.cores() * _TURN_SECONDS, BATCH_SECONDS)
-        most = math.ceil(max(self.left / (2 * slots), least_seconds / (seconds or BATCH_SECONDS)))
+        slots = self.executor.slots(self.left * self.costs.mean_seconds)
+        self.batcher.size_for(self.executor.cores(), slots, self.left)
         while len(self._in_flight) < slots:
             if self._next_would_wait() and not self.batcher.is_full() and (node := self.graph.next_node()):
                 self._submit_node(node)
@@ -119,7 +113,7 @@ class Scheduler:
             elif not self.batcher.is_full() and (node := self.graph.next_node(self.batcher.is_ready())):
                 self._submit_node(node)
             elif self.batcher.waiting:
-                self._submit_batch(self.batcher.next_batch(most))
+                self._submit_batch(self.batcher.next_batch())
             else:
                 break
 

@@ -12,6 +12,8 @@ from plants import Storage
 from sweep.api import plan_of
 from sweep.engine import batching, costs
 from sweep.engine.executor import InProcess
+from sweep.engine.graph import Block
+from sweep.engine.nodes import Nodes
 from sweep.engine.saving import recorder
 from sweep.engine.worker.tables import Outcomes
 from sweep.errors import StudyError
@@ -106,3 +108,16 @@ def test_the_time_left_is_absent_until_it_can_be_told_and_allows_for_dear_runs_t
     assert known.pace() is None  # one run says nothing of what the dear ones cost
     finish(dear[1:3], 0.1)
     assert known.pace().seconds_left == pytest.approx(500 * 0.01 + 997 * 0.1)
+
+
+@pytest.mark.parametrize(
+    ("cores", "left", "count"), [(2, 10**6, 40), (1000, 10**6, 72), (1000, 3000, 72), (2, 80, 10)]
+)
+def test_batches_grow_on_many_cores_and_shrink_at_the_end_only_on_few(cores, left, count):
+    runs = plan_of(sizes(1000), None).runs
+    known = costs.Costs(runs, every := np.arange(1000))
+    known.measured(every[:1], np.array([0.02501]))
+    batcher = batching.Batcher(runs, known, keeps_steps=False)
+    batcher.add([Block(Nodes().inputs_of(runs.cases[0], 0), every)], first=False)
+    batcher.size_for(cores, 2 * cores, left)
+    assert sum(len(block.runs) for block in batcher.next_batch()) == count
