@@ -1,6 +1,6 @@
 """Many short runs: what the engine costs beside the simulations themselves.
 
-The study is a grid of battery sizes on four forecasts, so every run is a distinct setting: `mpc` for 24 weeks,
+The study is a grid of battery sizes on four forecasts, so every run is a distinct setting: `mpc` for a year of hours,
 which takes about 5 ms. All sides use every core.
 
 - The engine runs in a fresh process, and its clock covers everything: Python's start, imports, planning, Ray's
@@ -40,7 +40,7 @@ ENGINE_TURN_SECONDS, BARE_TURN_SECONDS = 6.0, 1.5
 
 def study(runs: int) -> dict[str, Any]:
     return {
-        "site": {"step": "1h", "days": 168, "history_days": 14},
+        "site": {"step": "1h", "days": 365, "history_days": 14},
         "plant": {"kind": "villa"},
         "controller": {"kind": "mpc", "horizon": "12h"},
         "sweep": {
