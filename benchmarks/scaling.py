@@ -1,7 +1,7 @@
 """Many short runs: what the engine costs beside the simulations themselves.
 
-The study is a grid of battery sizes on four forecasts, so every run is a distinct setting: `mpc` for a year of hours,
-which takes about 5 ms. All sides use every core.
+The study is a grid of battery sizes on four forecasts, so every run is a distinct setting: `mpc` for a year of
+hours, which takes about 5 ms. All sides use every core.
 
 - The engine runs in a fresh process, and its clock covers everything: Python's start, imports, planning, Ray's
   start and end, forecast scores and Parquet.
