@@ -52,7 +52,7 @@ class Batcher:
 
     def size_for(self, cores: int, slots: int, runs_left: int) -> None:
         """Batches shrink at the end, so that all workers finish together; but the driver must keep up with them."""
-        least_seconds = min(cores * TURN_SECONDS, LONGEST_SECONDS)
+        least_seconds = min((cores - 1) * TURN_SECONDS, LONGEST_SECONDS)  # until the others have had theirs
         self._seconds = max(least_seconds, BATCH_SECONDS)
         fewest = least_seconds / (self._costs.mean_seconds or BATCH_SECONDS)
         self._most = math.ceil(max(runs_left / (2 * slots), fewest))

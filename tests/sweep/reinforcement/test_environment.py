@@ -8,7 +8,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import sweep
-from sweep.engine import graph
+from sweep.engine import nodes
 from sweep.reinforcement import episodes
 
 SITE = {"step": "1h", "start": "2025-04-30", "days": 2, "history_days": 3}
@@ -239,8 +239,8 @@ def test_the_study_s_own_agent_sets_the_observation_and_the_action():
 
 
 def test_episodes_are_drawn_by_the_seed_or_chosen_and_their_forecasts_are_made_once(monkeypatch):
-    issued, issue = [], graph.issue_forecasts
-    monkeypatch.setattr(graph, "issue_forecasts", lambda *given: issued.append(1) or issue(*given))
+    issued, issue = [], nodes.issue_forecasts
+    monkeypatch.setattr(nodes, "issue_forecasts", lambda *given: issued.append(1) or issue(*given))
     env = sweep.environment(REPLICATED)
 
     def drawn(seed, **options):
