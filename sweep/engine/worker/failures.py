@@ -19,8 +19,14 @@ class Failure:
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        """Named with the innermost line of the user's own code, or else with the innermost of all."""
+        """Named with the innermost line of the user's own code, or else with the innermost of all.
+
+        An exit that Ray raised is raised again. It is how Ray ends a worker on SIGTERM, and no fault of the work.
+        """
         frames = list(traceback.walk_tb(error.__traceback__))
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+        if isinstance(error, SystemExit) and any(module.startswith("ray.") for module in modules):
+            raise error
         own = [(frame, line) for frame, line in frames if "__plugin__" in frame.f_globals]
         places = [f" ({Path(written_in(frame)).name}, line {line})" for frame, line in own or frames]
         text = reworded(error) or " ".join(str(error).split())

@@ -47,6 +47,7 @@ FAULTS = {
     "segfault": lambda: ctypes.string_at(0),
     "killed": lambda: os.kill(os.getpid(), signal.SIGKILL),
     "killed once": lambda: _only_once(lambda: os.kill(os.getpid(), signal.SIGKILL)),
+    "terminated once": lambda: _only_once(lambda: (os.kill(os.getpid(), signal.SIGTERM), time.sleep(5))),
     "hang": _hang,
     "devour": _devour,
     "dawdle": lambda: time.sleep(0.1),

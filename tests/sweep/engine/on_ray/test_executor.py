@@ -62,8 +62,9 @@ def test_workers_keep_to_one_thread_and_get_the_callers_proxy(two_workers):
     assert two_workers.value(two_workers.submit(look)) == ({1}, os.environ.get("http_proxy"))
 
 
-def test_a_killed_worker_costs_only_a_retry(project, undisturbed):
-    project.trouble({"0.7 1": "killed once"})
+@pytest.mark.parametrize("fault", ["killed once", "terminated once"])
+def test_a_killed_worker_costs_only_a_retry(project, undisturbed, fault):
+    project.trouble({"0.7 1": fault})
     project.run(workers=None)
     assert project.begun()["0.7 1"] == 2 and project.fits.total() == 3
     assert_same(project.out, undisturbed)
