@@ -49,19 +49,17 @@ class Costs:
         self._same = _Means(numbered((_kind(case), case.controller.key) for case in runs.cases))
         kinds = self._alike.group_of_case[runs.case_of[pending]]
         self._planned = np.bincount(kinds, minlength=len(self._alike.counts))
-        self._count, self._seconds = 0, 0.0
         self._warm: tuple[float, Array] | None = None
         """When a run of each kind was back, so that starting and compiling were over; and the runs done by then."""
 
     @property
     def mean_seconds(self) -> float:
-        return self._seconds / max(self._count, 1)
+        return float(self._alike.sums.sum() / max(self._alike.counts.sum(), 1))
 
     def measured(self, runs: Rows, seconds: Array) -> None:
-        self._count += len(runs)
-        self._seconds += float(seconds.sum())
+        cases = self._case_of[runs]
         for means in (self._alike, self._same):
-            means.add(self._case_of[runs], seconds)
+            means.add(cases, seconds)
         if not self._warm and self._alike.counts[self._planned > 0].all():
             self._warm = time.monotonic(), self._alike.counts.copy()
 
